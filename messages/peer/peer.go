@@ -1,0 +1,3 @@
+// Package peer holds the protobuf messages that a cluster's actors exchange
+// among themselves. Nodes refuse them from clients.
+package peer
