@@ -1,0 +1,55 @@
+package client
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+)
+
+// defaultTimeout outlasts the restart of a node.
+const defaultTimeout = 10 * time.Second
+
+// Option changes how Dial connects.
+type Option func(*options)
+
+type options struct {
+	datacenter string
+	seeds      []string
+	system     *actor.ActorSystem
+	listen     string
+	advertise  string
+	timeout    time.Duration
+	logger     *slog.Logger
+}
+
+// WithDatacenter uses the named data centre, and not that of the node dialled.
+func WithDatacenter(name string) Option { return func(o *options) { o.datacenter = name } }
+
+// WithSeeds adds actor addresses to try, in order, if the first does not answer.
+// If they span data centres, choose one with WithDatacenter.
+func WithSeeds(addresses ...string) Option {
+	return func(o *options) { o.seeds = append(o.seeds, addresses...) }
+}
+
+// WithActorSystem runs the client on the program's own ActorSystem. Its remote
+// must be started, at an address that the nodes can reach.
+func WithActorSystem(system *actor.ActorSystem) Option {
+	return func(o *options) { o.system = system }
+}
+
+// WithListen sets the host:port on which the client takes answers, which nodes
+// send over a connection of their own. The default is a free port on the local
+// IP address that reaches the node.
+func WithListen(address string) Option { return func(o *options) { o.listen = address } }
+
+// WithAdvertise sets the host:port that nodes dial to answer, for a client
+// behind NAT or in a container. The default is the address it listens on.
+func WithAdvertise(address string) Option { return func(o *options) { o.advertise = address } }
+
+// WithTimeout limits each call whose context has no deadline. The default is 10 seconds.
+func WithTimeout(timeout time.Duration) Option { return func(o *options) { o.timeout = timeout } }
+
+// WithLogger receives the client's diagnostics, which never hold keys or
+// values. By default they are discarded.
+func WithLogger(logger *slog.Logger) Option { return func(o *options) { o.logger = logger } }
