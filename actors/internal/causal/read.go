@@ -1,0 +1,61 @@
+package causal
+
+import (
+	"github.com/gentlerain-db/gentlerain/messages"
+	"github.com/gentlerain-db/gentlerain/messages/hlc"
+	"github.com/gentlerain-db/gentlerain/storage"
+)
+
+// latest is what a GET sees: every local version, and the stable remote ones.
+func (p *Partition) latest() storage.View {
+	return storage.View{Remote: p.stable, Local: hlc.Max, Needs: hlc.Max}
+}
+
+func (p *Partition) get(from Caller, m *messages.Get) {
+	if p.refused(from, p.admit(m.Id, m.Session)) || p.refused(from, p.checkEntry(m.Id, m.Key, nil)) {
+		return
+	}
+	p.raiseStable(hlc.Timestamp(m.Session.GetStableTime()))
+	var seen sighting
+	item := &messages.Item{}
+	p.show(p.index.Find(stringOf(m.Key), p.latest()), item, &seen)
+	session := p.config.session(max(seen.newest, hlc.Timestamp(m.Session.GetDependencyTime())), p.stable)
+	p.answer(from, &messages.GetReply{Id: m.Id, Session: session, Item: item}, seen)
+}
+
+// sighting sums up the versions that one reply shows.
+type sighting struct {
+	newest, newestRemote hlc.Timestamp
+	bytes                int
+}
+
+// show fills item from v, which may be the zero Version.
+func (p *Partition) show(v storage.Version, item *messages.Item, seen *sighting) {
+	// A miss may stand for a tombstone that was collected, at or below the horizon.
+	time := p.horizon
+	if v.Exists() {
+		time = v.Time()
+		item.Origin, item.Found, item.Value = v.Origin(), !v.Deleted(), bytesOf(v.Value())
+		if item.Origin != p.config.Datacenter {
+			seen.newestRemote = max(seen.newestRemote, time)
+		}
+	}
+	item.Time = uint64(time)
+	seen.newest = max(seen.newest, time)
+	seen.bytes += len(item.Key) + len(item.Value)
+}
+
+// answer sends reply once the saved stable time covers the remote versions that
+// it shows. Otherwise a restart while cut off would hide them again.
+func (p *Partition) answer(to Caller, reply messages.Correlated, seen sighting) {
+	needed := uint64(seen.newestRemote)
+	if needed <= p.saved.Stable || !p.config.follows(ShownStaysShown) {
+		p.world.Reply(to, reply)
+		return
+	}
+	c := p.open
+	if p.flight != nil && p.flight.state.Stable >= needed {
+		c = p.flight
+	}
+	p.afterSync(c, to, reply.GetId(), func() { p.world.Reply(to, reply) })
+}

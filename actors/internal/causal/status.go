@@ -1,0 +1,61 @@
+package causal
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/gentlerain-db/gentlerain/messages"
+	"github.com/gentlerain-db/gentlerain/messages/hlc"
+)
+
+// lagLimit is how far the stable time may trail the clock before a cause is named.
+const lagLimit = time.Second
+
+// Times returns the stable time, and the clock as far as it may be shown.
+func (p *Partition) Times() (stable, clock hlc.Timestamp) { return p.stable, p.publicClock() }
+
+// Status describes the partition for an operator.
+func (p *Partition) Status() *messages.PartitionStatus {
+	keys, versions, bytes := p.index.Size()
+	status := &messages.PartitionStatus{
+		Partition:   uint32(p.config.Partition),
+		State:       "serving",
+		Clock:       uint64(p.publicClock()),
+		StableTime:  uint64(p.stable),
+		Horizon:     uint64(p.horizon),
+		Keys:        uint64(keys),
+		Versions:    uint64(versions),
+		MemoryBytes: uint64(bytes),
+		HeldBackBy:  p.heldBackBy(),
+	}
+	if p.diskIsFull() {
+		status.Detail = p.diskFull(0).Message
+	}
+	for _, r := range p.replicas {
+		status.Replicas = append(status.Replicas, &messages.ReplicaStatus{
+			Datacenter:   r.name,
+			Membership:   "active",
+			Received:     uint64(r.received),
+			Acknowledged: uint64(r.last.acknowledged),
+			Backlog:      uint64(p.index.CountSince(p.config.Datacenter, r.last.acknowledged)),
+			SilentMillis: uint64((p.world.Uptime() - r.heardAt).Milliseconds()),
+		})
+	}
+	return status
+}
+
+// heldBackBy answers "why is that write not visible here?".
+func (p *Partition) heldBackBy() string {
+	home, slowest := p.config.Datacenter, p.summary.GetSlowestPartition()
+	switch {
+	case p.world.Uptime()-p.summaryAt > lagLimit:
+		return fmt.Sprintf("no word from the stable-time tree in %s, whose root is partition 0", home)
+	case p.summary == nil || p.publicClock().Sub(p.stable) <= lagLimit:
+		return ""
+	case p.summary.SlowestOrigin == "":
+		return fmt.Sprintf("partition %d in %s is down or rebuilding", slowest, home)
+	case p.summary.SlowestOrigin == home:
+		return fmt.Sprintf("partition %d in %s is waiting for its disk", slowest, home)
+	}
+	return fmt.Sprintf("the link from %s to %s for partition %d", p.summary.SlowestOrigin, home, slowest)
+}

@@ -1,0 +1,119 @@
+// Package actors runs the protocol as supervised Proto.Actor actors:
+//
+//	supervisor
+//	├── coordinator              reads that span partitions
+//	└── for each partition N
+//	    ├── partition/N          the rules, the versions and the disk
+//	    ├── heartbeat/N          its timer
+//	    ├── gst/N                its node of the stable-time tree
+//	    └── replicator/N/DC      its link to each other data centre
+//
+// The actors are thin: they carry out what package internal/causal decides.
+// Programs start a node with package cluster, which adds the network.
+package actors
+
+import (
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+
+	"github.com/gentlerain-db/gentlerain/actors/internal/causal"
+	"github.com/gentlerain-db/gentlerain/messages"
+	"github.com/gentlerain-db/gentlerain/storage"
+)
+
+// Config describes one node's actors.
+type Config struct {
+	// Layout names this node and lists all the others.
+	Layout *messages.Welcome
+	// DataDir holds a folder for each of the node's partitions.
+	DataDir string
+
+	Retention         time.Duration
+	HeartbeatInterval time.Duration
+	StableInterval    time.Duration
+	TreeFanout        int
+
+	Logger *slog.Logger
+	// Describe adds to a status what the actors cannot know.
+	Describe func(*messages.StatusReply)
+}
+
+// Node is the running actors of one node.
+type Node struct {
+	config     Config
+	system     *actor.ActorSystem
+	supervisor *actor.PID
+	routes     atomic.Pointer[routes]
+	clock      *wallClock
+	// slots holds this node's partitions, in order.
+	slots []*slot
+
+	mu     sync.Mutex
+	health map[string]*health
+}
+
+// Start checks the data folders and spawns the actors. The partitions load in
+// the background; Status tells when they serve.
+func Start(system *actor.ActorSystem, config Config) (*Node, error) {
+	n := &Node{config: config, system: system, clock: newWallClock(), health: map[string]*health{}}
+	routes := newRoutes(config.Layout)
+	n.routes.Store(routes)
+	for _, partition := range routes.local {
+		s := newSlot(partition, storage.Options{
+			Dir: filepath.Join(config.DataDir, fmt.Sprintf("partition-%d", partition)),
+			Identity: storage.Identity{
+				Cluster:    config.Layout.Cluster,
+				Datacenter: config.Layout.Datacenter,
+				Partition:  partition,
+				Placement:  config.Layout.Placement.Fingerprint(),
+			},
+		})
+		if err := checkFolder(s.folder); err != nil {
+			return nil, err
+		}
+		n.slots = append(n.slots, s)
+	}
+	props := n.props(messages.SupervisorName, func() behaviour { return &supervisor{node: n} }, actor.WithGuardian(backoff{n}))
+	var err error
+	n.supervisor, err = system.Root.SpawnNamed(props, messages.SupervisorName)
+	return n, err
+}
+
+// Stop stops every actor, and returns once the data folders are closed.
+func (n *Node) Stop() {
+	stopped := make(chan struct{})
+	n.system.Root.Spawn(actor.PropsFromFunc(func(ctx actor.Context) {
+		switch ctx.Message().(type) {
+		case *actor.Started:
+			ctx.Watch(n.supervisor)
+			ctx.Stop(n.supervisor)
+		case *actor.Terminated:
+			ctx.Stop(ctx.Self())
+			close(stopped)
+		}
+	}))
+	<-stopped
+	for _, s := range n.slots {
+		if d := s.disk.Load(); d != nil {
+			<-d.closed
+		}
+	}
+}
+
+func (n *Node) rules(partition int) causal.Config {
+	routes := n.routes.Load()
+	return causal.Config{
+		Cluster:     routes.layout.Cluster,
+		Datacenter:  routes.layout.Datacenter,
+		Datacenters: routes.datacenters,
+		Placement:   routes.layout.Placement,
+		Partition:   partition,
+		Retention:   n.config.Retention,
+	}
+}

@@ -1,0 +1,154 @@
+package actors
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/gentlerain-db/gentlerain/actors/internal/causal"
+	"github.com/gentlerain-db/gentlerain/messages"
+	"github.com/gentlerain-db/gentlerain/messages/hlc"
+	"github.com/gentlerain-db/gentlerain/messages/peer"
+)
+
+// statusInterval is how stale a partition's published status may be.
+const statusInterval = 100 * time.Millisecond
+
+// partition drives the rules of one partition, and is their World.
+type partition struct {
+	node *Node
+	slot *slot
+	disk *disk
+	// rules is nil while the folder loads, and after the partition has stopped.
+	rules       *causal.Partition
+	replicators map[string]*actor.PID
+	publishedAt time.Duration
+}
+
+func (p *partition) receive(ctx actor.Context) bool {
+	switch m := ctx.Message().(type) {
+	case *actor.Started:
+		p.start(ctx.Self())
+	case diskEvent:
+		if m.source() == p.disk {
+			p.onDisk(m)
+		}
+	case *peer.Tick:
+		p.slot.ticking.Store(false)
+		if p.rules != nil {
+			p.rules.Receive(nil, m)
+			p.publish()
+		}
+	case proto.Message:
+		if p.rules == nil {
+			p.refuse(ctx)
+		} else if !p.rules.Receive(ctx.Sender(), m) {
+			return false
+		}
+	}
+	if p.rules != nil {
+		if batch := p.rules.Seal(); batch != nil {
+			p.disk.batches <- batch
+		}
+	}
+	return true
+}
+
+func (p *partition) start(self *actor.PID) {
+	p.replicators = map[string]*actor.PID{}
+	p.slot.ticking.Store(false)
+	p.disk = openDisk(p.slot, func(event diskEvent) { p.node.system.Root.Send(self, event) })
+}
+
+func (p *partition) release(why string) {
+	if p.disk != nil {
+		close(p.disk.batches)
+	}
+	if p.slot.stopped.Load() == nil {
+		p.slot.setState("loading", "its actor is restarting")
+	}
+	if p.rules != nil {
+		p.rules.Abandon(why)
+	}
+}
+
+func (p *partition) onDisk(event diskEvent) {
+	switch e := event.(type) {
+	case loaded:
+		var err error
+		if p.rules, err = causal.NewPartition(p.node.rules(p.slot.partition), p, e.index, e.state); err != nil {
+			p.slot.stopped.Store(&err)
+			p.stop()
+		}
+	case committed:
+		if e.full {
+			p.rules.DiskFull()
+		} else {
+			p.rules.Committed()
+		}
+	case diskFailed:
+		p.stop()
+	}
+}
+
+// stop ends service for good. Restarting would trust bytes that may not be on disk.
+func (p *partition) stop() {
+	why := (*p.slot.stopped.Load()).Error()
+	if p.slot.status.Load().State != "stopped" {
+		p.node.config.Logger.Error("partition stopped", "partition", p.slot.partition, "cause", why)
+	}
+	p.slot.setState("stopped", why)
+	if p.rules != nil {
+		p.rules.Abandon(why)
+		p.rules = nil
+	}
+}
+
+// refuse answers a request while there are no rules to ask. Peers send again by themselves.
+func (p *partition) refuse(ctx actor.Context) {
+	request, ok := ctx.Message().(messages.Correlated)
+	if !ok {
+		return
+	}
+	node := p.node.config.Layout.Node
+	if err := p.slot.stopped.Load(); err != nil {
+		respond(ctx, messages.Fail(request.GetId(), messages.Code_CODE_STOPPED, "partition %d on node %s has stopped: %v", p.slot.partition, node, *err))
+	} else {
+		respond(ctx, messages.Fail(request.GetId(), messages.Code_CODE_UNAVAILABLE, "partition %d on node %s is loading its data; retry shortly", p.slot.partition, node))
+	}
+}
+
+func (p *partition) publish() {
+	before := p.slot.status.Load()
+	if now := p.Uptime(); now-p.publishedAt >= statusInterval || before.State != "serving" {
+		status := p.rules.Status()
+		status.DiskBytes = uint64(p.disk.bytes.Load())
+		p.slot.status.Store(status)
+		p.publishedAt = now
+		logChanges(p.node.config.Logger, before, status)
+	}
+}
+
+func (p *partition) Now() hlc.Timestamp        { return p.node.clock.now() }
+func (p *partition) ClusterNow() hlc.Timestamp { return p.node.clock.now() }
+func (p *partition) Uptime() time.Duration     { return p.node.clock.uptime() }
+func (p *partition) Random() uint64            { return rand.Uint64() }
+
+func (p *partition) Reply(to causal.Caller, answer messages.Correlated) {
+	if pid := to.(*actor.PID); pid != nil {
+		p.node.system.Root.Send(pid, answer)
+	}
+}
+
+func (p *partition) ToLink(datacenter string, message proto.Message) {
+	if p.replicators[datacenter] == nil {
+		p.replicators[datacenter] = p.node.system.NewLocalPID(replicatorName(p.slot.partition, datacenter))
+	}
+	p.node.system.Root.Send(p.replicators[datacenter], message)
+}
+
+func (p *partition) ToTree(report *peer.Report) {
+	p.node.system.Root.Send(p.node.routes.Load().tree[p.slot.partition], report)
+}

@@ -1,0 +1,33 @@
+package actors
+
+import (
+	"sync/atomic"
+
+	"github.com/gentlerain-db/gentlerain/messages"
+	"github.com/gentlerain-db/gentlerain/storage"
+)
+
+// slot is what outlives the incarnations of a partition's actor, and what the
+// rest of the node may read of it without sending a message.
+type slot struct {
+	partition int
+	folder    storage.Options
+
+	// disk is the latest opening of the folder.
+	disk atomic.Pointer[disk]
+	// stopped is set, for the life of the process, by damage or a failed sync.
+	stopped atomic.Pointer[error]
+	status  atomic.Pointer[messages.PartitionStatus]
+	// ticking is set while a tick is in the mailbox, so that there is one at most.
+	ticking atomic.Bool
+}
+
+func newSlot(partition int, folder storage.Options) *slot {
+	s := &slot{partition: partition, folder: folder}
+	s.setState("loading", "reading its folder")
+	return s
+}
+
+func (s *slot) setState(state, detail string) {
+	s.status.Store(&messages.PartitionStatus{Partition: uint32(s.partition), State: state, Detail: detail})
+}
