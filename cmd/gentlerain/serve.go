@@ -1,0 +1,79 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"sync"
+
+	"github.com/spf13/cobra"
+
+	"github.com/gentlerain-db/gentlerain/cluster"
+)
+
+// logFlags are those of every command that runs nodes.
+type logFlags struct {
+	level  string
+	format string
+}
+
+func (f *logFlags) register(command *cobra.Command, defaultLevel string) {
+	command.Flags().StringVar(&f.level, "log-level", defaultLevel, "the least `level` to log: debug, info, warn or error")
+	command.Flags().StringVar(&f.format, "log-format", "text", "the log's `format`: text or json")
+}
+
+func (f *logFlags) logger(out io.Writer) (*slog.Logger, error) {
+	var level slog.Level
+	if level.UnmarshalText([]byte(f.level)) != nil {
+		return nil, fmt.Errorf("--log-level is %q; use debug, info, warn or error", f.level)
+	}
+	options := &slog.HandlerOptions{Level: level}
+	switch f.format {
+	case "text":
+		return slog.New(slog.NewTextHandler(out, options)), nil
+	case "json":
+		return slog.New(slog.NewJSONHandler(out, options)), nil
+	}
+	return nil, fmt.Errorf("--log-format is %q; use text or json", f.format)
+}
+
+// serve runs nodes until ctx ends, and then drains them. It calls announce once
+// all of them serve.
+func serve(ctx context.Context, all []cluster.Options, announce func() error) (err error) {
+	var nodes []*cluster.Node
+	defer func() { err = errors.Join(err, drain(nodes)) }()
+
+	// All start before any is awaited: a node with an empty folder serves only
+	// once it has heard its peers.
+	for _, options := range all {
+		node, err := cluster.Start(options)
+		if err != nil {
+			return fmt.Errorf("cannot start %s: %w", options.Node, err)
+		}
+		nodes = append(nodes, node)
+	}
+	for i, node := range nodes {
+		if err := node.WaitReady(ctx); ctx.Err() != nil {
+			return nil
+		} else if err != nil {
+			return fmt.Errorf("%s cannot serve: %w", all[i].Node, err)
+		}
+	}
+	if err := announce(); err != nil {
+		return err
+	}
+	<-ctx.Done()
+	return nil
+}
+
+func drain(nodes []*cluster.Node) error {
+	failures := make([]error, len(nodes))
+	var closing sync.WaitGroup
+	for i, node := range nodes {
+		closing.Go(func() { failures[i] = node.Close() })
+	}
+	closing.Wait()
+	return errors.Join(failures...)
+}
