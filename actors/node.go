@@ -42,6 +42,9 @@ type Config struct {
 	Logger *slog.Logger
 	// Describe adds to a status what the actors cannot know.
 	Describe func(*messages.StatusReply)
+
+	// beforeSync lets tests hold or fail a partition's sync.
+	beforeSync func(partition int) error
 }
 
 // Node is the running actors of one node.
@@ -74,6 +77,9 @@ func Start(system *actor.ActorSystem, config Config) (*Node, error) {
 				Placement:  config.Layout.Placement.Fingerprint(),
 			},
 		})
+		if config.beforeSync != nil {
+			s.folder.BeforeSync = func() error { return config.beforeSync(partition) }
+		}
 		if err := checkFolder(s.folder); err != nil {
 			return nil, err
 		}

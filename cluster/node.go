@@ -1,0 +1,142 @@
+// Package cluster starts the nodes of a gentlerain cluster.
+//
+// Its packages: config reads the cluster file, client is the Go client,
+// clustertest runs a whole cluster inside a test, and history checks what
+// clients saw for causal consistency.
+package cluster
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"github.com/gentlerain-db/gentlerain/actors"
+	"github.com/gentlerain-db/gentlerain/cluster/config"
+	"github.com/gentlerain-db/gentlerain/cluster/internal/transport"
+	"github.com/gentlerain-db/gentlerain/messages"
+)
+
+const (
+	// drainLimit bounds how long Close waits for requests in flight.
+	drainLimit = 5 * time.Second
+	readyPoll  = 5 * time.Millisecond
+)
+
+// Options says which node to start.
+type Options struct {
+	Config *config.Cluster
+	// Node is the name of one of Config's nodes.
+	Node string
+	// DataDir is the node's own folder. It is created if need be.
+	DataDir string
+	// AllowFaults lets administrators inject faults.
+	AllowFaults bool
+	// Logger defaults to slog.Default.
+	Logger *slog.Logger
+}
+
+// Node is a running node.
+type Node struct {
+	endpoint *transport.Endpoint
+	actors   *actors.Node
+	close    sync.Once
+}
+
+// Start opens the node's ports and starts its actors. It returns before they
+// serve, since they may have much to load or peers to wait for: see WaitReady.
+func Start(options Options) (*Node, error) {
+	if options.Config == nil || options.DataDir == "" {
+		return nil, errors.New("a node needs a cluster and a folder; set Options.Config and Options.DataDir")
+	}
+	cluster := options.Config
+	if err := cluster.Validate(); err != nil {
+		return nil, err
+	}
+	self, err := cluster.Node(options.Node)
+	if err != nil {
+		return nil, err
+	}
+	log := cmp.Or(options.Logger, slog.Default()).With("node", self.Name)
+	n := &Node{}
+	n.endpoint, err = transport.StartNode(transport.NodeOptions{
+		Listen:     cmp.Or(self.Listen, self.Actor),
+		Advertise:  self.Actor,
+		Cluster:    cluster.Name,
+		Node:       self.Name,
+		Datacenter: self.Datacenter,
+		Placement:  agreement(cluster),
+		Peers:      peersOf(cluster, self),
+		Logger:     log,
+		Allow: func(from transport.Origin, target string, message protoreflect.FullName) bool {
+			return actors.Accepts(target, message, from.Peer != nil)
+		},
+	})
+	if err != nil {
+		return nil, err
+	}
+	n.actors, err = actors.Start(n.endpoint.System(), actors.Config{
+		Layout:            layoutOf(cluster, self),
+		DataDir:           options.DataDir,
+		Retention:         cluster.Retention,
+		HeartbeatInterval: cluster.HeartbeatInterval,
+		StableInterval:    cluster.StableInterval,
+		TreeFanout:        cluster.TreeFanout,
+		Logger:            log,
+		Describe: func(status *messages.StatusReply) {
+			status.Version, status.Links = Version(), n.endpoint.Links()
+		},
+	})
+	if err != nil {
+		n.endpoint.Close()
+		return nil, err
+	}
+	return n, nil
+}
+
+// Status describes the node.
+func (n *Node) Status() *messages.StatusReply { return n.actors.Status() }
+
+// WaitReady waits until every partition of the node serves. It fails at once
+// if one has stopped.
+func (n *Node) WaitReady(ctx context.Context) error {
+	poll := time.NewTicker(readyPoll)
+	defer poll.Stop()
+	for {
+		status := n.Status()
+		if status.Ready {
+			return nil
+		}
+		why := "its actors are starting"
+		for _, p := range status.Partitions {
+			if p.State != "serving" {
+				why = fmt.Sprintf("partition %d is %s: %s", p.Partition, p.State, p.Detail)
+			}
+			if p.State == "stopped" {
+				return fmt.Errorf("node %s: %s", status.Node, why)
+			}
+		}
+		select {
+		case <-poll.C:
+		case <-ctx.Done():
+			return fmt.Errorf("node %s is not ready (%s): %w", status.Node, why, ctx.Err())
+		}
+	}
+}
+
+// Close answers the requests in flight, refuses new ones, and stops the node.
+func (n *Node) Close() error {
+	n.close.Do(func() {
+		ctx, cancel := context.WithTimeout(context.Background(), drainLimit)
+		defer cancel()
+		n.endpoint.Drain(ctx)
+		n.actors.Stop()
+		n.endpoint.Close()
+	})
+	return nil
+}
