@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/asynkron/protoactor-go/remote"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 )
 
 var errUnread = errors.New("the client does not read its answers")
@@ -75,7 +77,11 @@ func (c *connection) watchDialBack(back *dialled, pumped <-chan struct{}) (finis
 	go func() {
 		defer close(ended)
 		for {
-			if frame, err := readFrame(back); err != nil || frame.GetDisconnectRequest() != nil {
+			frame, err := readFrame(back)
+			if status.Code(err) == codes.ResourceExhausted {
+				c.cancel(c.refuseClient(fmt.Errorf("an answer is larger than the client accepts; give its remote grpc.MaxRecvMsgSize(%d)", maxFrameBytes)))
+			}
+			if err != nil || frame.GetDisconnectRequest() != nil {
 				c.cancel(errors.New("the connection that carries answers to the client was lost"))
 				return
 			}

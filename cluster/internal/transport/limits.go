@@ -85,3 +85,10 @@ func reserve(used *atomic.Int64, amount, limit int64) bool {
 	}
 	return true
 }
+
+// overdrawn reports whether a connection's unread answers have passed the limits
+// by so much that even refusals must wait.
+func (b *budget) overdrawn(unread int64) bool {
+	return unread > b.limits.connectionBytes+frameBytes ||
+		(unread > smallReplyBytes && b.replyBytes.Load() > b.limits.nodeBytes+frameBytes)
+}

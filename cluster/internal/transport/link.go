@@ -258,6 +258,8 @@ func (l *link) status() *messages.LinkStatus {
 	switch {
 	case l.cut:
 		status.Problem = errCut.Error()
+	case l.connected && l.refusal != "":
+		status.Problem = "refused: " + l.refusal
 	case l.connected:
 		status.Connected = true
 	case l.refusal != "" && !errors.Is(l.problem, errRefused):

@@ -184,7 +184,7 @@ func (c *connection) unregister(key string) {
 // more than a client may leave unread, so that refusals cannot pile up.
 func (c *connection) read(in *inlet, answers *outbox) {
 	for c.ctx.Err() == nil {
-		if answers != nil && answers.bytes.Load() > c.endpoint.budget.limits.connectionBytes+frameBytes {
+		if answers != nil && c.endpoint.budget.overdrawn(answers.bytes.Load()) {
 			select {
 			case <-answers.room:
 			case <-c.ctx.Done():
@@ -219,9 +219,11 @@ func (c *connection) servePeer(in *inlet) error {
 	in.from = c.link.peer.Node
 	in.accept = func(a arrival) *messages.Failure { return e.acceptFromPeer(c.link, a) }
 	in.answer = func(a arrival, failure *messages.Failure) {
-		// Without an id it was no request, and its sender expects no Failure.
-		if failure.Id == 0 {
-			return
+		// Only a request's sender expects a Failure. An unknown type may be a request.
+		if message, unknown := a.blank(); unknown == nil {
+			if _, request := message.(messages.Correlated); !request {
+				return
+			}
 		}
 		if refusal, bad := encode(failure, a.senderAt(address), nil); bad == nil {
 			out.push(refusal)
