@@ -38,6 +38,8 @@ type Config struct {
 	HeartbeatInterval time.Duration
 	StableInterval    time.Duration
 	TreeFanout        int
+	// MaxMemory is the most bytes that the partitions may hold together.
+	MaxMemory int64
 
 	Logger *slog.Logger
 	// Describe adds to a status what the actors cannot know.
@@ -56,6 +58,8 @@ type Node struct {
 	clock      *wallClock
 	// slots holds this node's partitions, in order.
 	slots []*slot
+	// memory is the sum of what they hold.
+	memory atomic.Int64
 
 	mu     sync.Mutex
 	health map[string]*health

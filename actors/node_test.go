@@ -50,7 +50,7 @@ func startNode(t *testing.T, dir string, beforeSync func(int) error) testNode {
 			Placement: &messages.Placement{Partitions: 2, Pins: []*messages.PrefixPin{{Prefix: []byte("0")}, {Prefix: []byte("1"), Partition: 1}}},
 			Nodes:     []*messages.NodeInfo{{Name: "solo", Datacenter: "east", Address: system.Address(), Partitions: []uint32{0, 1}}},
 		},
-		DataDir: dir, Retention: time.Minute, HeartbeatInterval: 5 * time.Millisecond, StableInterval: 10 * time.Millisecond, TreeFanout: 2,
+		DataDir: dir, Retention: time.Minute, HeartbeatInterval: 5 * time.Millisecond, StableInterval: 10 * time.Millisecond, TreeFanout: 2, MaxMemory: 1 << 30,
 		Logger: log, Describe: func(*messages.StatusReply) {}, beforeSync: beforeSync,
 	})
 	if err != nil {

@@ -1,7 +1,6 @@
 package actors
 
 import (
-	"math/rand/v2"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -9,7 +8,6 @@ import (
 
 	"github.com/gentlerain-db/gentlerain/actors/internal/causal"
 	"github.com/gentlerain-db/gentlerain/messages"
-	"github.com/gentlerain-db/gentlerain/messages/hlc"
 	"github.com/gentlerain-db/gentlerain/messages/peer"
 )
 
@@ -18,7 +16,7 @@ const statusInterval = 100 * time.Millisecond
 
 // partition drives the rules of one partition, and is their World.
 type partition struct {
-	node *Node
+	world
 	slot *slot
 	disk *disk
 	// rules is nil while the folder loads, and after the partition has stopped.
@@ -87,6 +85,7 @@ func (p *partition) onDisk(event diskEvent) {
 			p.rules.DiskFull()
 		} else {
 			p.rules.Committed()
+			p.countMemory(p.rules.Memory())
 		}
 	case diskFailed:
 		p.stop()
@@ -103,6 +102,7 @@ func (p *partition) stop() {
 	if p.rules != nil {
 		p.rules.Abandon(why)
 		p.rules = nil
+		p.countMemory(0)
 	}
 }
 
@@ -120,7 +120,13 @@ func (p *partition) refuse(ctx actor.Context) {
 	}
 }
 
+func (p *partition) countMemory(bytes int64) { p.node.memory.Add(bytes - p.slot.memory.Swap(bytes)) }
+
 func (p *partition) publish() {
+	stable, clock := p.rules.Times()
+	p.slot.stable.Store(uint64(stable))
+	p.slot.clock.Store(uint64(clock))
+	p.countMemory(p.rules.Memory())
 	before := p.slot.status.Load()
 	if now := p.Uptime(); now-p.publishedAt >= statusInterval || before.State != "serving" {
 		status := p.rules.Status()
@@ -128,17 +134,6 @@ func (p *partition) publish() {
 		p.slot.status.Store(status)
 		p.publishedAt = now
 		logChanges(p.node.config.Logger, before, status)
-	}
-}
-
-func (p *partition) Now() hlc.Timestamp        { return p.node.clock.now() }
-func (p *partition) ClusterNow() hlc.Timestamp { return p.node.clock.now() }
-func (p *partition) Uptime() time.Duration     { return p.node.clock.uptime() }
-func (p *partition) Random() uint64            { return rand.Uint64() }
-
-func (p *partition) Reply(to causal.Caller, answer messages.Correlated) {
-	if pid := to.(*actor.PID); pid != nil {
-		p.node.system.Root.Send(pid, answer)
 	}
 }
 

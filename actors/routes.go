@@ -62,13 +62,14 @@ func (r *routes) partition(p int) *actor.PID { return r.partitions[r.layout.Data
 // only another node may.
 var (
 	fromClients = map[string][]protoreflect.FullName{
-		"partition":              names(&messages.Get{}, &messages.Put{}, &messages.Delete{}, &messages.Batch{}),
-		messages.CoordinatorName: names(&messages.Hello{}),
+		"partition":              names(&messages.Get{}, &messages.Put{}, &messages.Delete{}, &messages.Batch{}, &messages.Read{}, &messages.History{}, &messages.Await{}),
+		messages.CoordinatorName: names(&messages.Hello{}, &messages.Read{}, &messages.Scan{}, &messages.Await{}),
 		messages.SupervisorName:  names(&messages.Status{}),
 	}
 	fromNodes = map[string][]protoreflect.FullName{
-		"partition": names(&peer.Replicate{}),
-		"gst":       names(&peer.Report{}, &peer.Stable{}),
+		"partition":              names(&peer.Replicate{}, &peer.ReadKeys{}, &peer.ScanKeys{}, &peer.Unpin{}, &peer.AwaitStable{}),
+		messages.CoordinatorName: names(&messages.Failure{}, &messages.AwaitReply{}, &peer.ReadKeysReply{}, &peer.ScanKeysReply{}),
+		"gst":                    names(&peer.Report{}, &peer.Stable{}),
 	}
 )
 

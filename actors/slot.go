@@ -18,6 +18,9 @@ type slot struct {
 	// stopped is set, for the life of the process, by damage or a failed sync.
 	stopped atomic.Pointer[error]
 	status  atomic.Pointer[messages.PartitionStatus]
+	// stable and clock are the partition's times as of its last tick.
+	stable, clock atomic.Uint64
+	memory        atomic.Int64
 	// ticking is set while a tick is in the mailbox, so that there is one at most.
 	ticking atomic.Bool
 }

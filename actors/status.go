@@ -17,8 +17,8 @@ func (n *Node) Status() *messages.StatusReply {
 		partition := s.status.Load()
 		status.Partitions = append(status.Partitions, partition)
 		status.Ready = status.Ready && partition.State == "serving"
-		status.MemoryBytes += partition.MemoryBytes
 	}
+	status.MemoryBytes, status.MaxMemoryBytes = uint64(n.memory.Load()), uint64(n.config.MaxMemory)
 	n.mu.Lock()
 	for _, name := range slices.Sorted(maps.Keys(n.health)) {
 		h := n.health[name]
@@ -38,6 +38,10 @@ func logChanges(log *slog.Logger, before, after *messages.PartitionStatus) {
 		log.Info("partition is "+after.State, "partition", after.Partition, "keys", after.Keys)
 	case before.State != after.State:
 		log.Info("partition is "+after.State, "partition", after.Partition, "detail", after.Detail)
+	case before.Detail == "" && after.Detail != "":
+		log.Warn("partition refuses writes", "partition", after.Partition, "cause", after.Detail)
+	case before.Detail != "" && after.Detail == "":
+		log.Info("partition takes writes again", "partition", after.Partition)
 	}
 	switch {
 	case before.HeldBackBy == "" && after.HeldBackBy != "":

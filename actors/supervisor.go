@@ -42,10 +42,10 @@ func (s *supervisor) spawnAll(ctx actor.Context) {
 			}
 		}
 		s.spawn(ctx, treeName(p), func() behaviour { return newTreeNode(n, p) }, inline)
-		s.spawn(ctx, messages.PartitionName(p), func() behaviour { return &partition{node: n, slot: slot} })
+		s.spawn(ctx, messages.PartitionName(p), func() behaviour { return &partition{world: world{n}, slot: slot} })
 		s.spawn(ctx, heartbeatName(p), func() behaviour { return &heartbeat{node: n, slot: slot} }, inline)
 	}
-	s.spawn(ctx, messages.CoordinatorName, func() behaviour { return &coordinator{node: n} })
+	s.spawn(ctx, messages.CoordinatorName, func() behaviour { return newCoordinator(n) })
 }
 
 // spawn starts a child under its own name, without the parent's that

@@ -87,6 +87,7 @@ func Start(options Options) (*Node, error) {
 		HeartbeatInterval: cluster.HeartbeatInterval,
 		StableInterval:    cluster.StableInterval,
 		TreeFanout:        cluster.TreeFanout,
+		MaxMemory:         cmp.Or(cluster.MaxMemory, defaultMaxMemory()),
 		Logger:            log,
 		Describe: func(status *messages.StatusReply) {
 			status.Version, status.Links = Version(), n.endpoint.Links()

@@ -1070,6 +1070,7 @@ type ScanCursor struct {
 	RemoteTime    uint64                 `protobuf:"fixed64,2,opt,name=remote_time,json=remoteTime,proto3" json:"remote_time,omitempty"`
 	LocalTime     uint64                 `protobuf:"fixed64,3,opt,name=local_time,json=localTime,proto3" json:"local_time,omitempty"`
 	Pin           uint64                 `protobuf:"fixed64,4,opt,name=pin,proto3" json:"pin,omitempty"`
+	Datacenter    string                 `protobuf:"bytes,5,opt,name=datacenter,proto3" json:"datacenter,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1130,6 +1131,13 @@ func (x *ScanCursor) GetPin() uint64 {
 		return x.Pin
 	}
 	return 0
+}
+
+func (x *ScanCursor) GetDatacenter() string {
+	if x != nil {
+		return x.Datacenter
+	}
+	return ""
 }
 
 type ScanReply struct {
@@ -1620,7 +1628,7 @@ const file_gentlerain_store_proto_rawDesc = "" +
 	"\vwait_millis\x18\n" +
 	" \x01(\rR\n" +
 	"waitMillis\x121\n" +
-	"\x06cursor\x18\v \x01(\v2\x19.gentlerain.v1.ScanCursorR\x06cursor\"y\n" +
+	"\x06cursor\x18\v \x01(\v2\x19.gentlerain.v1.ScanCursorR\x06cursor\"\x99\x01\n" +
 	"\n" +
 	"ScanCursor\x12\x19\n" +
 	"\bnext_key\x18\x01 \x01(\fR\anextKey\x12\x1f\n" +
@@ -1628,7 +1636,10 @@ const file_gentlerain_store_proto_rawDesc = "" +
 	"remoteTime\x12\x1d\n" +
 	"\n" +
 	"local_time\x18\x03 \x01(\x06R\tlocalTime\x12\x10\n" +
-	"\x03pin\x18\x04 \x01(\x06R\x03pin\"\xab\x01\n" +
+	"\x03pin\x18\x04 \x01(\x06R\x03pin\x12\x1e\n" +
+	"\n" +
+	"datacenter\x18\x05 \x01(\tR\n" +
+	"datacenter\"\xab\x01\n" +
 	"\tScanReply\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x120\n" +
 	"\asession\x18\x02 \x01(\v2\x16.gentlerain.v1.SessionR\asession\x12)\n" +

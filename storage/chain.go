@@ -16,7 +16,8 @@ type View struct {
 	Local, Needs hlc.Timestamp
 }
 
-func (w View) shows(v Version, home string) bool {
+// Shows reports whether a read in the data centre home may see v.
+func (w View) Shows(v Version, home string) bool {
 	if v.Origin() == home {
 		return v.Time() <= w.Local && v.Needs() <= w.Needs
 	}
@@ -86,7 +87,7 @@ func (c *chain) add(v Version) bool {
 
 // find returns the newest version before limit that view shows.
 func (c *chain) find(view View, home string, limit Position) Version {
-	wanted := func(v Version) bool { return v.Position().before(limit) && view.shows(v, home) }
+	wanted := func(v Version) bool { return v.Position().before(limit) && view.Shows(v, home) }
 	if wanted(c.newest) {
 		return c.newest
 	}

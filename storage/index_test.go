@@ -15,7 +15,7 @@ type naiveIndex []Version
 
 func (n naiveIndex) previous(key string, view View, limit Position) (best Version) {
 	for _, v := range n {
-		if v.Key() == key && view.shows(v, "b") && v.Position().before(limit) && v.After(best) {
+		if v.Key() == key && view.Shows(v, "b") && v.Position().before(limit) && v.After(best) {
 			best = v
 		}
 	}

@@ -37,7 +37,10 @@ type Summary struct {
 	// The data centre that it waits for; empty if it is itself silent or not whole.
 	SlowestOrigin string `protobuf:"bytes,5,opt,name=slowest_origin,json=slowestOrigin,proto3" json:"slowest_origin,omitempty"`
 	// For each data centre that any of them retires, the least stage and time.
-	Retirements   []*Retirement `protobuf:"bytes,6,rep,name=retirements,proto3" json:"retirements,omitempty"`
+	Retirements []*Retirement `protobuf:"bytes,6,rep,name=retirements,proto3" json:"retirements,omitempty"`
+	// The greatest stable time that any of them knows. After a restart it can be
+	// above the least LST, because heartbeats are not saved.
+	KnownStable   uint64 `protobuf:"fixed64,7,opt,name=known_stable,json=knownStable,proto3" json:"known_stable,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -112,6 +115,13 @@ func (x *Summary) GetRetirements() []*Retirement {
 		return x.Retirements
 	}
 	return nil
+}
+
+func (x *Summary) GetKnownStable() uint64 {
+	if x != nil {
+		return x.KnownStable
+	}
+	return 0
 }
 
 // Report goes up: from a partition to its tree node, and from there to the parent.
@@ -216,14 +226,15 @@ var File_gentlerain_peer_tree_proto protoreflect.FileDescriptor
 
 const file_gentlerain_peer_tree_proto_rawDesc = "" +
 	"\n" +
-	"\x1agentlerain/peer/tree.proto\x12\x12gentlerain.peer.v1\x1a!gentlerain/peer/replication.proto\"\xe3\x01\n" +
+	"\x1agentlerain/peer/tree.proto\x12\x12gentlerain.peer.v1\x1a!gentlerain/peer/replication.proto\"\x86\x02\n" +
 	"\aSummary\x12\x16\n" +
 	"\x06stable\x18\x01 \x01(\x06R\x06stable\x12\x14\n" +
 	"\x05floor\x18\x02 \x01(\x06R\x05floor\x12\x14\n" +
 	"\x05clock\x18\x03 \x01(\x06R\x05clock\x12+\n" +
 	"\x11slowest_partition\x18\x04 \x01(\rR\x10slowestPartition\x12%\n" +
 	"\x0eslowest_origin\x18\x05 \x01(\tR\rslowestOrigin\x12@\n" +
-	"\vretirements\x18\x06 \x03(\v2\x1e.gentlerain.peer.v1.RetirementR\vretirements\"]\n" +
+	"\vretirements\x18\x06 \x03(\v2\x1e.gentlerain.peer.v1.RetirementR\vretirements\x12!\n" +
+	"\fknown_stable\x18\a \x01(\x06R\vknownStable\"]\n" +
 	"\x06Report\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x125\n" +
 	"\asummary\x18\x02 \x01(\v2\x1b.gentlerain.peer.v1.SummaryR\asummary\"?\n" +

@@ -3,8 +3,9 @@
 // The actors carry out what they say, and so does the simulation.
 //
 // [Partition] is one partition in one data centre, [Link] sends its writes to
-// one replica, and [TreeNode] helps to find the global stable time (GST). The
-// numbered rules are those of docs/architecture.md.
+// one replica, [TreeNode] helps to find the global stable time (GST), and
+// [Coordinator] reads across partitions. The numbered rules are those of
+// docs/architecture.md.
 package causal
 
 import (
@@ -66,6 +67,8 @@ type World interface {
 	Uptime() time.Duration
 	// Random returns a number that does not repeat.
 	Random() uint64
+	// Memory returns what the node's partitions hold together, and the most that they may.
+	Memory() (used, limit int64)
 
 	Reply(to Caller, answer messages.Correlated)
 	ToLink(datacenter string, message proto.Message)

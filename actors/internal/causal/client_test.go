@@ -60,6 +60,27 @@ func (c *client) get(key string) string {
 	return c.askPartition(c.owner(key), &messages.Get{Session: c.past(), Key: []byte(key)}).String()
 }
 
+// coordinate sends a request to the coordinator on the node of partition 0.
+func (c *client) coordinate(request proto.Message) *call {
+	return c.ask(func(from caller) { c.cluster.at(c.datacenter, 0).reads.Receive(from, request) })
+}
+
+func (c *client) read(request *messages.Read, keys ...string) *call {
+	request.Session = c.past()
+	for _, key := range keys {
+		request.Keys = append(request.Keys, []byte(key))
+	}
+	return c.coordinate(request)
+}
+
+func (c *client) transaction(keys ...string) *call { return c.read(&messages.Read{}, keys...) }
+
+// move asks to go on in another data centre, and gives up after a second.
+func (c *client) move(datacenter string) (*client, *call) {
+	moved := c.cluster.client(datacenter)
+	return moved, moved.coordinate(&messages.Await{Session: c.past(), WaitMillis: 1000})
+}
+
 // String gives the values read, or "ok", or the code of the failure.
 func (c *call) String() string {
 	switch answer := c.answer.(type) {

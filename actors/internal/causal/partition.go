@@ -43,6 +43,9 @@ type Partition struct {
 	// diskFullUntil is when to try storing versions again.
 	diskFullUntil time.Duration
 
+	awaiting []awaiting
+	pins     map[uint64]pin
+
 	// summary is the last word from the tree, heard at summaryAt.
 	summary   *peer.Summary
 	summaryAt time.Duration
@@ -52,7 +55,7 @@ type Partition struct {
 // batch, which is nil for an empty one.
 func NewPartition(config Config, world World, index *storage.Index, state []byte) (*Partition, error) {
 	p := &Partition{config: config, world: world, index: index, open: &commit{due: true}, run: world.Random()}
-	p.summaryAt = world.Uptime()
+	p.pins, p.summaryAt = map[uint64]pin{}, world.Uptime()
 	if err := p.restore(state); err != nil {
 		return nil, err
 	}
@@ -70,6 +73,20 @@ func (p *Partition) Receive(from Caller, message proto.Message) bool {
 		p.write(from, m.Id, m.Session, []*messages.Change{{Key: m.Key, Delete: true}})
 	case *messages.Batch:
 		p.write(from, m.Id, m.Session, m.Changes)
+	case *messages.Read:
+		p.read(from, m)
+	case *messages.History:
+		p.history(from, m)
+	case *messages.Await:
+		p.await(from, m)
+	case *peer.AwaitStable:
+		p.awaitStable(awaiting{to: from, id: m.Id, stable: hlc.Timestamp(m.Time)}, m.WaitMillis)
+	case *peer.ReadKeys:
+		p.readKeys(from, m)
+	case *peer.ScanKeys:
+		p.scanKeys(from, m)
+	case *peer.Unpin:
+		delete(p.pins, m.Pin)
 	case *peer.Tick:
 		p.tick(m)
 	case *peer.Replicate:
@@ -102,11 +119,17 @@ func (p *Partition) Abandon(why string) {
 		}
 		c.writes, c.waiters = nil, nil
 	}
+	for _, w := range p.awaiting {
+		p.world.Reply(w.to, messages.Fail(w.id, messages.Code_CODE_UNAVAILABLE, "%s", why))
+	}
+	p.awaiting = nil
 }
 
 func (p *Partition) tick(m *peer.Tick) {
 	p.clock.Next(p.world.Now(), 0)
 	p.renewCeiling()
+	p.wakeAwaiting()
+	p.collect()
 	for _, r := range p.replicas {
 		p.offer(r)
 	}
@@ -156,6 +179,8 @@ func (p *Partition) oldestUnsynced() hlc.Timestamp {
 func (p *Partition) report() {
 	summary := &peer.Summary{
 		Stable:           uint64(p.settled()),
+		KnownStable:      uint64(p.stable),
+		Floor:            uint64(p.floor()),
 		Clock:            uint64(p.publicClock()),
 		SlowestPartition: uint32(p.config.Partition),
 		SlowestOrigin:    p.config.Datacenter,
@@ -172,7 +197,8 @@ func (p *Partition) report() {
 func (p *Partition) stabilize(summary *peer.Summary) {
 	p.summary, p.summaryAt = summary, p.world.Uptime()
 	p.observe(summary.GetClock())
-	p.raiseStable(min(hlc.Timestamp(summary.GetStable()), p.vouched))
+	p.raiseStable(min(hlc.Timestamp(max(summary.GetStable(), summary.GetKnownStable())), p.vouched))
+	p.wakeAwaiting()
 }
 
 func (p *Partition) raiseStable(t hlc.Timestamp) { p.stable = max(p.stable, t) }

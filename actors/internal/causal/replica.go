@@ -44,6 +44,8 @@ type replicaWord struct {
 	refusedAttempt uint32
 	// listening is set if it takes versions from the present run.
 	listening bool
+	// floor is the oldest time that its data centre may still need.
+	floor hlc.Timestamp
 }
 
 func (p *Partition) addReplica(name string, received hlc.Timestamp) *replica {
@@ -77,7 +79,7 @@ func (p *Partition) replicate(m *peer.Replicate) {
 	}
 	p.observe(m.Clock)
 	r.heard, r.heardAt = m.Mark, p.world.Uptime()
-	r.last = replicaWord{hlc.Timestamp(m.Acknowledged), m.RefusedAttempt, m.Heard.GetRun() == p.run && !m.Paused}
+	r.last = replicaWord{hlc.Timestamp(m.Acknowledged), m.RefusedAttempt, m.Heard.GetRun() == p.run && !m.Paused, hlc.Timestamp(m.Floor)}
 	if !p.takeSpan(r, hlc.Timestamp(m.After), hlc.Timestamp(m.UpTo), m.Versions) {
 		r.refusedAttempt = m.Attempt
 	}
@@ -132,6 +134,8 @@ func (p *Partition) header(r *replica) *peer.Replicate {
 		Acknowledged:   uint64(r.received),
 		RefusedAttempt: r.refusedAttempt,
 		Paused:         p.diskIsFull(),
+		Floor:          p.summary.GetFloor(),
+		Horizon:        uint64(p.horizon),
 	}
 }
 

@@ -1,6 +1,7 @@
 package causal_test
 
 import (
+	"cmp"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -21,11 +22,13 @@ type server struct {
 	disk      disk
 	diskHangs bool
 	skew      time.Duration
+	maxMemory int64
 
 	// A crash loses all of these.
 	rules  *causal.Partition
 	links  map[string]*causal.Link
 	tree   *causal.TreeNode
+	reads  *causal.Coordinator
 	flight *storage.Batch
 	ticks  int
 }
@@ -48,6 +51,7 @@ func (s *server) start() {
 		panic(err)
 	}
 	s.links = map[string]*causal.Link{}
+	s.reads = causal.NewCoordinator(s.config(), s)
 	s.restartTree()
 }
 
@@ -95,6 +99,7 @@ func (s *server) tick() {
 	if s.up() {
 		s.ticks++
 		s.receive(nil, &peer.Tick{Report: s.ticks%2 == 0})
+		s.reads.Tick()
 		s.cluster.drainLocal()
 	}
 }
@@ -114,6 +119,10 @@ func (s *server) toPartition(to *server, message proto.Message) {
 func (s *server) Now() hlc.Timestamp        { return beginning.Add(s.cluster.now + s.skew) }
 func (s *server) ClusterNow() hlc.Timestamp { return max(s.Now(), beginning.Add(s.cluster.now)) }
 func (s *server) Uptime() time.Duration     { return s.cluster.now }
+
+func (s *server) Memory() (used, limit int64) {
+	return s.rules.Memory(), cmp.Or(s.maxMemory, 1<<40)
+}
 
 func (s *server) Random() uint64 {
 	s.cluster.serial++
@@ -173,4 +182,17 @@ func (s *server) spread(stable *peer.Stable) {
 		s.post(to, stable, func() { to.spread(stable) })
 	}
 	s.toPartition(s, stable)
+}
+
+func (s *server) Times() (stable, clock hlc.Timestamp) { return s.rules.Times() }
+
+func (s *server) ToPartition(partition int, request proto.Message) {
+	to, asker := s.cluster.at(s.datacenter, partition), s.reads
+	s.post(to, request, func() {
+		to.receive(caller(func(answer messages.Correlated) {
+			if s.up() && s.reads == asker {
+				asker.Receive(nil, answer)
+			}
+		}), request)
+	})
 }

@@ -74,6 +74,15 @@ func (p *Partition) checkEntry(id uint64, key, value []byte) *messages.Failure {
 	return nil
 }
 
+func (p *Partition) checkKeys(id uint64, keys [][]byte) *messages.Failure {
+	for _, key := range keys {
+		if failure := p.checkEntry(id, key, nil); failure != nil {
+			return failure
+		}
+	}
+	return checkReadSize(id, keys)
+}
+
 // refused sends failure, if there is one.
 func (p *Partition) refused(to Caller, failure *messages.Failure) bool {
 	if failure != nil {

@@ -14,6 +14,12 @@ const lagLimit = time.Second
 // Times returns the stable time, and the clock as far as it may be shown.
 func (p *Partition) Times() (stable, clock hlc.Timestamp) { return p.stable, p.publicClock() }
 
+// Memory estimates what the partition holds.
+func (p *Partition) Memory() int64 {
+	_, _, bytes := p.index.Size()
+	return bytes
+}
+
 // Status describes the partition for an operator.
 func (p *Partition) Status() *messages.PartitionStatus {
 	keys, versions, bytes := p.index.Size()
@@ -30,6 +36,8 @@ func (p *Partition) Status() *messages.PartitionStatus {
 	}
 	if p.diskIsFull() {
 		status.Detail = p.diskFull(0).Message
+	} else if p.memoryIsFull() {
+		status.Detail = p.outOfMemory()
 	}
 	for _, r := range p.replicas {
 		status.Replicas = append(status.Replicas, &messages.ReplicaStatus{

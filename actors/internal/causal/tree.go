@@ -89,7 +89,7 @@ func (t *TreeNode) combine() *peer.Summary {
 		if i == 0 || s.GetFloor() < all.Floor {
 			all.Floor = s.GetFloor()
 		}
-		all.Clock = max(all.Clock, s.GetClock())
+		all.Clock, all.KnownStable = max(all.Clock, s.GetClock()), max(all.KnownStable, s.GetKnownStable())
 	}
 	return all
 }

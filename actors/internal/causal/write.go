@@ -58,6 +58,8 @@ func (p *Partition) checkChanges(id uint64, changes []*messages.Change) *message
 		return p.overloaded(id)
 	case grows && p.diskIsFull():
 		return p.diskFull(id)
+	case grows && p.memoryIsFull():
+		return messages.Fail(id, messages.Code_CODE_OUT_OF_MEMORY, "%s", p.outOfMemory())
 	}
 	return nil
 }

@@ -1,0 +1,104 @@
+package causal
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/gentlerain-db/gentlerain/messages/hlc"
+)
+
+const (
+	// collectStep is the versions visited in one tick: about a millisecond's work,
+	// and at the default Δ more than a partition can write meanwhile.
+	collectStep = 4096
+	// maxRemovals pauses collection while the disk is behind.
+	maxRemovals = 8 * collectStep
+
+	// pinLifetime is how long a scan or a feed may pause between pages.
+	pinLifetime = 30 * time.Second
+	// Past maxPins a reader gets none. It risks only an error, never a wrong answer.
+	maxPins = 1024
+
+	// tightMemory is the share of the limit above which no optional history is kept.
+	tightMemory = 0.8
+)
+
+// pin keeps a time readable for a reader that will come back.
+type pin struct {
+	time    hlc.Timestamp
+	expires time.Duration
+}
+
+func (p *Partition) pin(id uint64, t hlc.Timestamp) {
+	if _, held := p.pins[id]; id != 0 && (held || len(p.pins) < maxPins) {
+		p.pins[id] = pin{t, p.world.Uptime() + pinLifetime}
+	}
+}
+
+// floor is the oldest time that this partition may still need: from its
+// replicas or for a read, now or after a crash.
+func (p *Partition) floor() hlc.Timestamp {
+	floor := hlc.Timestamp(p.saved.Stable)
+	for _, m := range p.saved.Members {
+		floor = min(floor, hlc.Timestamp(m.Received))
+	}
+	for id, pin := range p.pins {
+		if p.world.Uptime() > pin.expires {
+			delete(p.pins, id)
+		} else {
+			floor = min(floor, pin.time)
+		}
+	}
+	return floor
+}
+
+// collect moves the horizon, and forgets a little of what lies below it. The
+// removals are saved by the batch that saves the horizon.
+func (p *Partition) collect() {
+	horizon := min(p.floor(), hlc.Timestamp(p.summary.GetFloor()))
+	for _, r := range p.replicas {
+		horizon = min(horizon, r.last.floor)
+	}
+	if used, limit := p.world.Memory(); float64(used) < tightMemory*float64(limit) {
+		horizon = min(horizon, p.clock.Last().Add(-p.config.Retention))
+	}
+	p.horizon = max(p.horizon, horizon)
+	if len(p.open.Remove) < maxRemovals {
+		p.open.Remove, _ = p.index.Collect(p.horizon, collectStep, p.open.Remove)
+	}
+	if len(p.open.Remove) >= collectStep && !p.diskIsFull() {
+		p.open.due = true
+	}
+}
+
+func (p *Partition) memoryIsFull() bool {
+	used, limit := p.world.Memory()
+	return used >= limit
+}
+
+func (p *Partition) outOfMemory() string {
+	_, limit := p.world.Memory()
+	return fmt.Sprintf("the node is at max_memory (%d MiB): %s; reads and deletes go on, and writes resume by themselves", limit>>20, p.whatHoldsMemory())
+}
+
+func (p *Partition) whatHoldsMemory() string {
+	old := p.publicClock().Add(-2 * lagLimit)
+	for _, r := range p.replicas {
+		if r.last.acknowledged < old {
+			return fmt.Sprintf("data centre %s has yet to take a backlog of %d versions from partition %d, so bring it back or retire it",
+				r.name, p.index.CountSince(p.config.Datacenter, r.last.acknowledged), p.config.Partition)
+		}
+	}
+	if cause := p.heldBackBy(); cause != "" {
+		return "garbage cannot be collected because of " + cause
+	}
+	for _, r := range p.replicas {
+		if r.last.floor < old {
+			return fmt.Sprintf("data centre %s still needs old versions, so see its status", r.name)
+		}
+	}
+	if p.horizon < old {
+		return "a scan or a feed still needs old versions"
+	}
+	return "live data and the last second's writes fill it, so delete keys or raise max_memory"
+}
