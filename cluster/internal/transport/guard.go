@@ -68,10 +68,11 @@ func (in *inlet) deliver(frame *remote.RemoteMessage) (err error) {
 			in.answer(next, failure)
 		}
 		level, kind := slog.LevelWarn, "refused a message"
-		if failure.Code == messages.Code_CODE_UNAVAILABLE {
+		switch failure.Code {
+		case messages.Code_CODE_UNAVAILABLE:
 			// Usual while a node starts or stops.
 			level, kind = slog.LevelInfo, "could not deliver a message"
-		} else if failure.Code == messages.Code_CODE_OVERLOADED {
+		case messages.Code_CODE_OVERLOADED:
 			kind = "refused a request under load"
 		}
 		in.endpoint.notices.at(level, kind, slog.String("from", in.from), slog.String("reason", failure.Message))
