@@ -107,7 +107,7 @@ func (c *Client) send(ctx context.Context, to target, r request) (messages.Corre
 	case r.write:
 		return nil, failf(messages.Code_CODE_OUTCOME_UNKNOWN, "node %s did not confirm the write, which may or may not have been applied (%v); read the key to find out", to.peer.name, err)
 	}
-	return nil, failf(messages.Code_CODE_UNAVAILABLE, "node %s did not answer; check that it runs at %s and can connect back to this client", to.peer.name, to.peer.address)
+	return nil, failf(messages.Code_CODE_UNAVAILABLE, "node %s did not answer; check that it runs at %s", to.peer.name, to.peer.address)
 }
 
 func unexpected(from *peer, answer messages.Correlated, write bool) error {

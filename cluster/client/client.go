@@ -62,7 +62,7 @@ func (c *Client) Status(ctx context.Context, node string) (*messages.StatusReply
 	})
 }
 
-// Close ends the calls in progress and frees the client's port. It leaves
+// Close ends the calls in progress and the client's connections. It leaves
 // running an ActorSystem that was given with WithActorSystem.
 func (c *Client) Close() error {
 	c.closeOnce.Do(func() {

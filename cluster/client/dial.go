@@ -76,15 +76,14 @@ func (o *options) check() error {
 }
 
 func dialSeed(ctx context.Context, seed string, chosen options) (*Client, error) {
-	localHost, err := probe(ctx, seed)
+	err := probe(ctx, seed)
 	if err != nil {
 		return nil, err
 	}
 	c := &Client{seeds: chosen.seeds, timeout: chosen.timeout, logger: chosen.logger, stale: make(chan struct{}, 1)}
 	system := chosen.system
 	if system == nil {
-		listen := cmp.Or(chosen.listen, net.JoinHostPort(localHost, "0"))
-		c.endpoint, err = transport.StartClient(transport.ClientOptions{Listen: listen, Advertise: chosen.advertise, Logger: chosen.logger})
+		c.endpoint, err = transport.StartClient(transport.ClientOptions{Listen: chosen.listen, Advertise: chosen.advertise, Logger: chosen.logger})
 		if err != nil {
 			return nil, failf(messages.Code_CODE_INVALID, "the client cannot take answers: %v", err)
 		}
@@ -93,16 +92,16 @@ func dialSeed(ctx context.Context, seed string, chosen options) (*Client, error)
 	c.caller = transport.NewCaller(system)
 	c.lifetime, c.end = context.WithCancel(context.Background())
 
-	if err := c.learnLayout(ctx, seed, chosen.datacenter, system.Address()); err != nil {
+	if err := c.learnLayout(ctx, seed, chosen.datacenter); err != nil {
 		return nil, errors.Join(err, c.Close())
 	}
 	c.refresher.Go(c.refreshRoutes)
 	return c, nil
 }
 
-// probe returns the local IP address that reaches a node. A plain connection
-// tells at once, and in the system's own words, when nothing is there.
-func probe(ctx context.Context, address string) (string, error) {
+// probe tells a node that is absent, which is an error at once, from one that
+// is starting, which is worth waiting for.
+func probe(ctx context.Context, address string) error {
 	var dialer net.Dialer
 	connection, err := dialer.DialContext(ctx, "tcp", address)
 	if err != nil {
@@ -111,20 +110,19 @@ func probe(ctx context.Context, address string) (string, error) {
 		}
 		absent := failf(messages.Code_CODE_UNAVAILABLE, "no node is running at %s (%v); start one with `gentlerain dev` or `gentlerain node`, or give another address", address, err)
 		absent.ended = ctx.Err()
-		return "", absent
+		return absent
 	}
-	defer func() { _ = connection.Close() }()
-	host, _, err := net.SplitHostPort(connection.LocalAddr().String())
-	return host, err
+	_ = connection.Close() // Nothing was written.
+	return nil
 }
 
-func (c *Client) learnLayout(ctx context.Context, seed, datacenter, self string) error {
+func (c *Client) learnLayout(ctx context.Context, seed, datacenter string) error {
 	greeting := helloRequest
 	coordinator := (&peer{name: seed, address: seed}).actor(messages.CoordinatorName)
 	greeting.route = func(*routes) (target, error) { return coordinator, nil }
 	welcome, err := call[*messages.Welcome](ctx, c, greeting)
 	if errors.Is(err, ErrUnavailable) {
-		silent := failf(messages.Code_CODE_UNAVAILABLE, "%s accepts connections, but no node answered there; check that it is an actor port, not a Redis or HTTP one, and that the node can connect back to %s, or else advertise another address: %v", seed, self, err)
+		silent := failf(messages.Code_CODE_UNAVAILABLE, "%s accepts connections, but no node welcomed this client; check that it is an actor port, not a Redis or HTTP one: %v", seed, err)
 		silent.ended = ctx.Err()
 		return silent
 	}

@@ -38,13 +38,13 @@ func WithActorSystem(system *actor.ActorSystem) Option {
 	return func(o *options) { o.system = system }
 }
 
-// WithListen sets the host:port on which the client takes answers, which nodes
-// send over a connection of their own. The default is a free port on the local
-// IP address that reaches the node.
+// WithListen makes nodes send their answers to this host:port, as they do for a
+// plain Proto.Actor program. By default the client opens no port, and answers
+// return on its own connections, which also works from behind NAT.
 func WithListen(address string) Option { return func(o *options) { o.listen = address } }
 
-// WithAdvertise sets the host:port that nodes dial to answer, for a client
-// behind NAT or in a container. The default is the address it listens on.
+// WithAdvertise sets the host:port that nodes dial to answer, where it differs
+// from the address given to WithListen.
 func WithAdvertise(address string) Option { return func(o *options) { o.advertise = address } }
 
 // WithTimeout limits each call whose context has no deadline. The default is 10 seconds.

@@ -25,8 +25,6 @@ type connectionFlags struct {
 	addresses  []string
 	datacenter string
 	configPath string
-	listen     string
-	advertise  string
 	timeout    time.Duration
 	json       bool
 }
@@ -36,8 +34,6 @@ func (f *connectionFlags) register(command *cobra.Command) {
 	flags.StringSliceVar(&f.addresses, "addr", nil, "actor `address` of a node, or several with commas (default "+defaultAddress+")")
 	flags.StringVar(&f.datacenter, "dc", "", "`name` of the data centre to use (default: that of the node reached)")
 	flags.StringVar(&f.configPath, "config", "", "cluster `file` to take the nodes' addresses from")
-	flags.StringVar(&f.listen, "listen", "", "`address` on which to take the nodes' answers (default: a free port)")
-	flags.StringVar(&f.advertise, "advertise", "", "`address` that nodes dial to answer, from behind NAT")
 	flags.DurationVar(&f.timeout, "timeout", defaultTimeout, "how long to keep trying")
 	addJSONFlag(command, &f.json)
 	command.ValidArgsFunction = cobra.NoFileCompletions
@@ -79,8 +75,6 @@ func (f *connectionFlags) dial(ctx context.Context) (*client.Client, error) {
 	connection, err := client.Dial(ctx, seeds[0],
 		client.WithSeeds(seeds[1:]...),
 		client.WithDatacenter(datacenter),
-		client.WithListen(f.listen),
-		client.WithAdvertise(f.advertise),
 		client.WithTimeout(f.timeout),
 	)
 	if err != nil {

@@ -54,11 +54,11 @@ func serve(ctx context.Context, all []cluster.Options, announce func() error) (e
 		}
 		nodes = append(nodes, node)
 	}
-	for i, node := range nodes {
+	for _, node := range nodes {
 		if err := node.WaitReady(ctx); ctx.Err() != nil {
 			return nil
 		} else if err != nil {
-			return fmt.Errorf("%s cannot serve: %w", all[i].Node, err)
+			return err
 		}
 	}
 	if err := announce(); err != nil {
