@@ -125,9 +125,9 @@ func syntaxError(text []byte, err error) error {
 	if lines := bytes.Split(text, []byte("\n")); line >= 1 && line <= len(lines) {
 		switch {
 		case bytes.ContainsAny(lines[line-1], "“”‘’„"):
-			remedy = `replace the curly quotes with straight ones (")`
+			cause, remedy = "curly quotes", `replace them with straight ones (")`
 		case bytes.ContainsAny(lines[line-1], "\u00a0\u200b\u202f\u3000\ufeff"):
-			remedy = "the line holds an invisible or no-break space, so type it again"
+			cause, remedy = "an invisible or no-break space", "type the line again"
 		}
 	}
 	return fmt.Errorf("line %d: not valid TOML (%s); %s", line, cause, remedy)

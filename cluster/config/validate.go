@@ -34,7 +34,8 @@ const (
 	minMemory = 1 << 20
 )
 
-var namePattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]*$`)
+// namePattern refuses a final dot, which Windows would drop from a file name.
+var namePattern = regexp.MustCompile(`^[A-Za-z0-9]([A-Za-z0-9._-]*[A-Za-z0-9_-])?$`)
 
 // Validate fills in the defaults and each node's partitions, and reports the
 // first mistake. It writes nothing to a Cluster that it has accepted before.
@@ -90,7 +91,7 @@ func checkName(at place, owner, name, example string, limit int) error {
 	case len(name) > limit:
 		return at.errorf("%s %s has %d bytes; shorten it to %d", at.key, quote(name), len(name), limit)
 	case !namePattern.MatchString(name):
-		return at.errorf("%s %s cannot be part of a file name; use ASCII letters, digits, '-', '_' and '.', starting with a letter or digit", at.key, quote(name))
+		return at.errorf("%s %s is not safe in file and actor names; use ASCII letters, digits, '-', '_' and '.', with a letter or digit first and no dot last", at.key, quote(name))
 	}
 	return nil
 }

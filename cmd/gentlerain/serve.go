@@ -6,12 +6,17 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"strings"
 	"sync"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/gentlerain-db/gentlerain/cluster"
 )
+
+// A node may wait for its peers for hours, so reminders thin out.
+const firstReminder, lastReminder = 5 * time.Second, time.Minute
 
 // logFlags are those of every command that runs nodes.
 type logFlags struct {
@@ -54,8 +59,9 @@ func serve(ctx context.Context, all []cluster.Options, announce func() error) (e
 		}
 		nodes = append(nodes, node)
 	}
-	for _, node := range nodes {
-		if err := node.WaitReady(ctx); ctx.Err() != nil {
+	for i, node := range nodes {
+		all[i].Logger.Info("starting", "node", all[i].Node, "data", all[i].DataDir, "version", cluster.Version())
+		if err := awaitReady(ctx, node, all[i].Logger); ctx.Err() != nil {
 			return nil
 		} else if err != nil {
 			return err
@@ -66,6 +72,19 @@ func serve(ctx context.Context, all []cluster.Options, announce func() error) (e
 	}
 	<-ctx.Done()
 	return nil
+}
+
+// awaitReady says now and then what the node is waiting for.
+func awaitReady(ctx context.Context, node *cluster.Node, logger *slog.Logger) error {
+	for interval := firstReminder; ; interval = min(2*interval, lastReminder) {
+		waiting, cancel := context.WithTimeout(ctx, interval)
+		err := node.WaitReady(waiting)
+		cancel()
+		if ctx.Err() != nil || !errors.Is(err, context.DeadlineExceeded) {
+			return err
+		}
+		logger.Warn("still waiting", "reason", strings.TrimSuffix(err.Error(), ": "+context.DeadlineExceeded.Error()))
+	}
 }
 
 func drain(nodes []*cluster.Node) error {
