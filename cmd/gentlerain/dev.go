@@ -51,7 +51,7 @@ centres, its partitions and any setting that you add; ports follow the flags.`,
 func (f *devFlags) configPath() string { return filepath.Join(f.data, defaultConfigPath) }
 
 func (f *devFlags) run(command *cobra.Command, _ []string) error {
-	logger, err := f.logs.logger(command.ErrOrStderr())
+	logger, err := f.logs.logger(command.ErrOrStderr(), command.Context().Done())
 	if err != nil {
 		return err
 	}

@@ -134,7 +134,7 @@ func TestMistakesGetOneLine(t *testing.T) {
 		{"repeated name", []string{"init", "-", "--datacenters", "a,a"}},
 		{"1 to 65535", []string{"init", "-", "--actor-port", "65535"}},
 		{`no\x1bfile`, []string{"config", "check", "no\x1bfile"}},
-		{`line 1: unknown setting "nmae"`, []string{"config", "check", writeFile(t, "nmae = 'x'")}},
+		{`line 1: unknown setting "names"`, []string{"config", "check", writeFile(t, "names = 'x'")}},
 		{"--name is missing", []string{"node"}},
 		{"--data is missing", []string{"node", "--name", "east-1"}},
 		{"use one of: east-1", []string{"node", "--name", "east", "--data", "d"}},

@@ -38,7 +38,7 @@ centres. SIGTERM or Ctrl-C drains the node and exits with status 0.`,
 }
 
 func (f *nodeFlags) run(command *cobra.Command, _ []string) error {
-	logger, err := f.logs.logger(command.ErrOrStderr())
+	logger, err := f.logs.logger(command.ErrOrStderr(), nil)
 	if err != nil {
 		return err
 	}

@@ -29,12 +29,14 @@ func (f *logFlags) register(command *cobra.Command, defaultLevel string) {
 	command.Flags().StringVar(&f.format, "log-format", "text", "the log's `format`: text or json")
 }
 
-func (f *logFlags) logger(out io.Writer) (*slog.Logger, error) {
+// logger writes to out. Once quiet is closed, it no longer starts at warnings
+// but at errors: nodes that stop together would each warn of the others.
+func (f *logFlags) logger(out io.Writer, quiet <-chan struct{}) (*slog.Logger, error) {
 	var level slog.Level
 	if level.UnmarshalText([]byte(f.level)) != nil {
 		return nil, fmt.Errorf("--log-level is %q; use debug, info, warn or error", f.level)
 	}
-	options := &slog.HandlerOptions{Level: level}
+	options := &slog.HandlerOptions{Level: fadingLevel{level, quiet}}
 	switch f.format {
 	case "text":
 		return slog.New(slog.NewTextHandler(out, options)), nil
@@ -42,6 +44,22 @@ func (f *logFlags) logger(out io.Writer) (*slog.Logger, error) {
 		return slog.New(slog.NewJSONHandler(out, options)), nil
 	}
 	return nil, fmt.Errorf("--log-format is %q; use text or json", f.format)
+}
+
+type fadingLevel struct {
+	level slog.Level
+	quiet <-chan struct{}
+}
+
+func (l fadingLevel) Level() slog.Level {
+	select {
+	case <-l.quiet:
+		if l.level == slog.LevelWarn {
+			return slog.LevelError
+		}
+	default:
+	}
+	return l.level
 }
 
 // serve runs nodes until ctx ends, and then drains them. It calls announce once
