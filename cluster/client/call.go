@@ -17,12 +17,18 @@ const (
 	// firstPatience is how long a read waits before it is taken for lost. It
 	// doubles each time, so that a slow answer gets through in the end.
 	firstPatience = time.Second
+	// maxHold is how long a node is asked to hold a request for the stable time.
+	// Asking again that often keeps its explanation fresh, and soon frees the
+	// place of a request whose caller has gone.
+	maxHold = time.Second
 )
 
 // request says what to send and where. Both are asked again for each attempt.
 type request struct {
 	route func(*routes) (target, error)
 	build func(id uint64) messages.Correlated
+	// buildHeld replaces build for a request that may wait for the stable time.
+	buildHeld func(id uint64, waitMillis uint32) messages.Correlated
 	// write marks a request that must be delivered at most once.
 	write bool
 }
@@ -35,13 +41,18 @@ func call[Reply messages.Correlated](ctx context.Context, c *Client, r request) 
 
 	last := failf(messages.Code_CODE_UNAVAILABLE, "the request was not sent")
 	backoff, patience := firstBackoff, firstPatience
+	// The first attempt is not held, so that even a short deadline learns why it waits.
+	var hold time.Duration
+	if r.buildHeld != nil {
+		r.build = func(id uint64) messages.Correlated { return r.buildHeld(id, uint32(hold.Milliseconds())) }
+	}
 	for c.ended(ctx) == nil {
 		to, err := r.route(c.routes.Load())
 		if err != nil {
 			return none, err
 		}
 		started := time.Now()
-		answer, failed := c.attempt(ctx, to, r, patience)
+		answer, failed := c.attempt(ctx, to, r, patience+hold)
 		if failed == nil {
 			if reply, ok := answer.(Reply); ok {
 				return reply, nil
@@ -53,6 +64,12 @@ func call[Reply messages.Correlated](ctx context.Context, c *Client, r request) 
 			to.peer.answering.Store(false)
 			c.suspectRoutes()
 		case messages.Code_CODE_OVERLOADED:
+		case messages.Code_CODE_NOT_STABLE:
+			last = failed
+			if hold == 0 || time.Since(started) >= hold {
+				hold = maxHold
+				continue // The node does the waiting.
+			}
 		case messages.Code_CODE_OUTCOME_UNKNOWN:
 			to.peer.answering.Store(false)
 			failed.ended = c.ended(ctx)
@@ -61,10 +78,10 @@ func call[Reply messages.Correlated](ctx context.Context, c *Client, r request) 
 			return none, failed
 		}
 		// An attempt that the deadline cut short says less than the one before it.
-		if backoff == firstBackoff || c.ended(ctx) == nil {
+		if backoff == firstBackoff && hold == 0 || c.ended(ctx) == nil {
 			last = failed
 		}
-		if time.Since(started) >= patience {
+		if time.Since(started) >= patience+hold {
 			patience *= 2
 		}
 		c.pause(ctx, backoff/2+rand.N(backoff/2))

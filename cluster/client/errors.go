@@ -3,8 +3,10 @@ package client
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/gentlerain-db/gentlerain/messages"
+	"github.com/gentlerain-db/gentlerain/messages/hlc"
 )
 
 // A failed write matches, by errors.Is, exactly one of these two.
@@ -57,6 +59,17 @@ var errorOfCode = map[messages.Code]error{
 	messages.Code_CODE_FORBIDDEN:        ErrForbidden,
 }
 
+// TooOldError is what errors.As finds in an error that matches ErrTooOld.
+type TooOldError struct {
+	// Oldest is the oldest time that could be read. It advances with the clock,
+	// so read at a time somewhat after it.
+	Oldest time.Time
+}
+
+func (e *TooOldError) Error() string {
+	return "the oldest time available is " + e.Oldest.Format(time.RFC3339Nano)
+}
+
 // callError is a Failure, from a node or made here, that errors.Is understands.
 type callError struct {
 	failure *messages.Failure
@@ -77,6 +90,9 @@ func (e *callError) Unwrap() []error {
 	}
 	if e.failure.Code != messages.Code_CODE_OUTCOME_UNKNOWN {
 		causes = append(causes, ErrNotApplied)
+	}
+	if e.failure.Code == messages.Code_CODE_TOO_OLD {
+		causes = append(causes, &TooOldError{Oldest: hlc.Timestamp(e.failure.OldestTime).Time()})
 	}
 	if e.ended != nil {
 		causes = append(causes, e.ended)

@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -77,6 +78,19 @@ func newRoutes(welcome *messages.Welcome, datacenter string) (*routes, error) {
 // toKey routes a request to the partition that holds key.
 func toKey(key []byte) func(*routes) (target, error) {
 	return func(r *routes) (target, error) { return r.partitions[r.welcome.Placement.PartitionOf(key)], nil }
+}
+
+// toAnyCoordinator spreads requests over the nodes that hold partitions. A retry
+// draws again, and so gets past a dead one.
+func toAnyCoordinator(r *routes) (target, error) {
+	return r.partitions[rand.N(len(r.partitions))].peer.actor(messages.CoordinatorName), nil
+}
+
+// firstStray returns the index of the first key outside the partition of keys[0], or -1.
+func (r *routes) firstStray(keys [][]byte) int {
+	placement := r.welcome.Placement
+	home := placement.PartitionOf(keys[0])
+	return slices.IndexFunc(keys, func(key []byte) bool { return placement.PartitionOf(key) != home })
 }
 
 func (r *routes) actorOn(node, name string) (target, error) {

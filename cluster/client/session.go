@@ -25,27 +25,7 @@ func (c *Client) NewSession() *Session {
 	return &Session{client: c, past: messages.Session{Cluster: c.cluster, Datacenter: c.datacenter}}
 }
 
-// Resume continues the session that gave the token. It fails with
-// ErrBadSession if the token is damaged or from another cluster, and with
-// ErrWrongDatacenter if it is from another data centre.
-func (c *Client) Resume(token string) (*Session, error) {
-	past, err := messages.ParseToken(token)
-	switch {
-	case err != nil:
-		return nil, failf(messages.Code_CODE_BAD_SESSION, "%v", err)
-	case past.Cluster == "" && past.Datacenter == "" && past.DependencyTime == 0 && past.StableTime == 0:
-		// A session that has done nothing belongs anywhere.
-	case past.Cluster != c.cluster:
-		return nil, failf(messages.Code_CODE_BAD_SESSION, "the session is from cluster %q, and this is %q; connect to that cluster, or start a new session", past.Cluster, c.cluster)
-	case past.Datacenter != c.datacenter:
-		return nil, failf(messages.Code_CODE_WRONG_DATACENTER, "the session belongs to data centre %q, and this is %q; connect to %[1]q, or start a new session", past.Datacenter, c.datacenter)
-	}
-	session := c.NewSession()
-	session.merge(past)
-	return session, nil
-}
-
-// Token returns the session's past as printable text, for Resume.
+// Token returns the session's past as printable text, for Resume and Move.
 func (s *Session) Token() string { return s.current().Token() }
 
 // Get returns a key's value, or ErrNotFound.
