@@ -115,7 +115,7 @@ func TestAnotherNodesFolderIsRefused(t *testing.T) {
 	c := clustertest.Start(t, clustertest.Options{})
 	c.StopNode("east-1")
 	c.StopNode("west-1")
-	_, err := cluster.Start(cluster.Options{Config: c.Config(), Node: "west-1", DataDir: c.DataDir("east-1")})
+	_, err := cluster.Start(cluster.Options{Config: c.Config(), Node: "west-1", DataDir: c.DataDir("east-1"), Logger: slog.New(slog.DiscardHandler)})
 	if err == nil || !strings.Contains(err.Error(), `"east"`) {
 		t.Fatalf("got %v", err)
 	}

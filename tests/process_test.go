@@ -117,7 +117,7 @@ func plan(t *testing.T, cluster *config.Cluster, nodesEach int, datacenters ...s
 	d := &deployment{t: t, dir: t.TempDir(), config: cluster, nodes: map[string]*process{}}
 	for _, datacenter := range datacenters {
 		for i := range nodesEach {
-			cluster.Nodes = append(cluster.Nodes, config.Node{Name: fmt.Sprintf("%s-%d", datacenter, i+1), Datacenter: datacenter, Actor: freeAddress(t)})
+			cluster.Nodes = append(cluster.Nodes, config.Node{Name: fmt.Sprintf("%s-%d", datacenter, i+1), Datacenter: datacenter, Actor: freeAddress(t), Redis: freeAddress(t), HTTP: freeAddress(t)})
 		}
 	}
 	d.save()

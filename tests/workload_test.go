@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -29,6 +30,7 @@ type workload struct {
 	recorder history.Recorder
 	values   atomic.Int64
 	answered atomic.Int64
+	moves    atomic.Int64
 	stop     context.CancelFunc
 	workers  sync.WaitGroup
 
@@ -77,6 +79,15 @@ func (w *worker) step(ctx context.Context) {
 		}
 	case roll < 38:
 		w.wrote(w.session.Delete(ctx, []byte(key)), history.Access{Key: key, Delete: true})
+	case roll < 48:
+		w.batch(ctx)
+	case roll < 68:
+		w.transaction(ctx)
+	case roll < 69:
+		if moved, err := w.clients[rand.IntN(len(w.clients))].Move(ctx, w.session.Token()); w.succeeded(err) {
+			w.session = moved
+			w.moves.Add(1)
+		}
 	default:
 		if value, err := read(ctx, w.session, key); w.succeeded(err) {
 			w.recorder.Record(history.Op{Session: w.id, Kind: history.Read, Accesses: []history.Access{{Key: key, Value: value}}})
@@ -89,6 +100,42 @@ func (w *worker) put(ctx context.Context, key string) (int64, bool) {
 	return value, w.wrote(w.session.Put(ctx, []byte(key), strconv.AppendInt(nil, value, 10)), history.Access{Key: key, Value: value})
 }
 
+// batch writes the two shared keys of one tag.
+func (w *worker) batch(ctx context.Context) {
+	var changes []client.Change
+	var accesses []history.Access
+	first := 2 * rand.IntN(sharedKeys/2)
+	for _, key := range []string{sharedKey(first), sharedKey(first + 1)} {
+		value := w.values.Add(1)
+		changes = append(changes, client.Change{Key: []byte(key), Value: strconv.AppendInt(nil, value, 10)})
+		accesses = append(accesses, history.Access{Key: key, Value: value})
+	}
+	w.wrote(w.session.Batch(ctx, changes...), accesses...)
+}
+
+func (w *worker) transaction(ctx context.Context) {
+	var keys [][]byte
+	for _, i := range rand.Perm(sharedKeys)[:2+rand.IntN(4)] {
+		keys = append(keys, []byte(sharedKey(i)))
+	}
+	items, err := w.session.Transaction(ctx, keys...)
+	if !w.succeeded(err) {
+		return
+	}
+	op := history.Op{Session: w.id, Kind: history.Read}
+	for i, item := range items {
+		access := history.Access{Key: string(keys[i])}
+		if item.Found {
+			access.Value, err = strconv.ParseInt(string(item.Value), 10, 64)
+			if err != nil {
+				w.t.Errorf("%s holds %q", keys[i], item.Value)
+			}
+		}
+		op.Accesses = append(op.Accesses, access)
+	}
+	w.recorder.Record(op)
+}
+
 func (w *worker) wrote(err error, accesses ...history.Access) bool {
 	if unknown := errors.Is(err, client.ErrOutcomeUnknown); err == nil || unknown {
 		w.recorder.Record(history.Op{Session: w.id, Kind: history.Write, Accesses: accesses, Unknown: unknown})
@@ -96,11 +143,13 @@ func (w *worker) wrote(err error, accesses ...history.Access) bool {
 	return w.succeeded(err)
 }
 
+var faultErrors = []error{client.ErrUnavailable, client.ErrOutcomeUnknown, client.ErrNotStable, context.DeadlineExceeded}
+
 // succeeded fails the test on any error that a fault does not explain.
 func (w *worker) succeeded(err error) bool {
 	if err == nil {
 		w.answered.Add(1)
-	} else if !errors.Is(err, client.ErrUnavailable) && !errors.Is(err, client.ErrOutcomeUnknown) && !errors.Is(err, context.DeadlineExceeded) {
+	} else if !slices.ContainsFunc(faultErrors, func(expected error) bool { return errors.Is(err, expected) }) {
 		w.t.Errorf("session %d: %v", w.id, err)
 		w.stop()
 	}
@@ -153,7 +202,7 @@ func (w *workload) finish() {
 	}
 	ops := w.recorder.Ops()
 	must(w.t, history.Check(ops))
-	w.t.Logf("%d operations checked, %d acknowledged keys found everywhere", len(ops), len(w.acknowledged))
+	w.t.Logf("%d operations checked with %d moves, %d acknowledged keys found everywhere", len(ops), w.moves.Load(), len(w.acknowledged))
 }
 
 func holds(ctx context.Context, session *client.Session, key string, want int64) error {

@@ -101,8 +101,10 @@ func New(dir string, options Options) (*Cluster, error) {
 func newNodes(datacenter string, count int) (nodes []config.Node, err error) {
 	for i := range count {
 		node := config.Node{Name: fmt.Sprintf("%s-%d", datacenter, i+1), Datacenter: datacenter}
-		if node.Actor, err = FreeAddress(); err != nil {
-			return nil, err
+		for _, address := range []*string{&node.Actor, &node.Redis, &node.HTTP} {
+			if *address, err = FreeAddress(); err != nil {
+				return nil, err
+			}
 		}
 		nodes = append(nodes, node)
 	}
