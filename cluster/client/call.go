@@ -65,6 +65,9 @@ func call[Reply messages.Correlated](ctx context.Context, c *Client, r request) 
 			c.suspectRoutes()
 		case messages.Code_CODE_OVERLOADED:
 		case messages.Code_CODE_NOT_STABLE:
+			if r.buildHeld == nil {
+				return none, failed
+			}
 			last = failed
 			if hold == 0 || time.Since(started) >= hold {
 				hold = maxHold

@@ -87,5 +87,16 @@ func Example() {
 	case <-time.After(time.Minute):
 		fmt.Println("no answer") // Delivery is at most once, so every wait needs a limit.
 	}
-	// Output: greeting = hello, written in east
+
+	manyKeys(system, cluster.Config().Owner("east", 0).Actor, cluster.Config().Owner("west", 0).Actor)
+	// Output:
+	// greeting = hello, written in east
+	// moved to west
+	// READ_MODE_TRANSACTION: paid, 12
+	// READ_MODE_SNAPSHOT: paid, 12
+	// READ_MODE_AS_OF: open, 12
+	// scan: {order7}:state = paid
+	// scan: {order7}:total = 12
+	// history: paid, written in east
+	// history: open, written in east
 }
