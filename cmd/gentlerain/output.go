@@ -10,6 +10,7 @@ import (
 	"strings"
 	"text/tabwriter"
 	"unicode"
+	"unicode/utf16"
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
@@ -20,11 +21,27 @@ func addJSONFlag(command *cobra.Command, target *bool) {
 	command.Flags().BoolVar(target, "json", false, "print JSON, for scripts")
 }
 
-// printJSON writes one line of JSON.
+// printJSON writes one line of JSON. Beyond what JSON demands, it escapes every
+// character that could steer a terminal.
 func printJSON[T any](out io.Writer, value T) error {
-	encoder := json.NewEncoder(out)
+	var encoded strings.Builder
+	encoder := json.NewEncoder(&encoded)
 	encoder.SetEscapeHTML(false)
-	return encoder.Encode(value)
+	if err := encoder.Encode(value); err != nil {
+		return err
+	}
+	line := make([]byte, 0, encoded.Len())
+	for _, character := range encoded.String() {
+		if character == '\n' || unicode.IsGraphic(character) {
+			line = utf8.AppendRune(line, character)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, character) {
+			line = fmt.Appendf(line, `\u%04x`, unit)
+		}
+	}
+	_, err := out.Write(line)
+	return err
 }
 
 // printTable writes rows in aligned columns, with "-" in each empty cell.

@@ -19,7 +19,8 @@ func newRootCommand() *cobra.Command {
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetFlagErrorFunc(explainFlagError)
 
-	addSection(root, "Keys:", newPutCommand(), newGetCommand(), newDelCommand())
+	addSection(root, "Keys:", newPutCommand(), newGetCommand(), newDelCommand(),
+		newMgetCommand(), newScanCommand(), newHistoryCommand(), newBatchCommand(), newMoveCommand())
 	addSection(root, "Clusters:", newDevCommand(), newNodeCommand(), newInitCommand(), newConfigCommand(), newStatusCommand())
 	root.AddCommand(newVersionCommand())
 	return root
@@ -70,7 +71,7 @@ func argumentCount(least, most int) cobra.PositionalArgs {
 }
 
 func explainFlagError(command *cobra.Command, err error) error {
-	if strings.HasPrefix(err.Error(), "unknown shorthand") && strings.Contains(command.Use, "KEY") {
+	if strings.HasPrefix(err.Error(), "unknown shorthand") && (strings.Contains(command.Use, "KEY") || strings.Contains(command.Use, "PREFIX")) {
 		return fmt.Errorf("%w; put -- before a key or value that starts with a dash", err)
 	}
 	return fmt.Errorf("%w; see `%s --help`", err, command.CommandPath())

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -46,6 +47,10 @@ func (f *sessionFlags) withSession(command *cobra.Command, use func(context.Cont
 	}
 	err := where.withClient(command, func(ctx context.Context, connection *client.Client) error {
 		session, err := connection.Resume(stored.Token())
+		if errors.Is(err, client.ErrWrongDatacenter) {
+			return fmt.Errorf("the session in %s belongs to data centre %q, and this is %q; use it in %[2]q, or move it first with `%[4]s`",
+				f.sessionPath, stored.GetDatacenter(), connection.Datacenter(), f.moveCommandLine(connection.Datacenter()))
+		}
 		if err != nil {
 			return fmt.Errorf("session file %s: %w", f.sessionPath, err)
 		}
@@ -54,7 +59,8 @@ func (f *sessionFlags) withSession(command *cobra.Command, use func(context.Cont
 			return err
 		}
 		if err := use(ctx, session); err != nil {
-			return err
+			// A command of several steps may have done some of them.
+			return errors.Join(explainWait(err), f.save(session))
 		}
 		if err := f.save(session); err != nil {
 			return fmt.Errorf("the request succeeded, but: %w", err)

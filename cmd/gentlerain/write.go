@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 
 	"github.com/spf13/cobra"
 
@@ -32,9 +33,13 @@ byte for byte. On success the write is on disk in its data centre.`,
 			if failure := messages.CheckEntry(key, value); failure != nil {
 				return failure
 			}
-			return runWrite(command, &flags, key, func(ctx context.Context, session *client.Session) error {
+			after, err := flags.withSession(command, func(ctx context.Context, session *client.Session) error {
 				return session.Put(ctx, key, value)
 			})
+			if err != nil {
+				return err
+			}
+			return confirm(command, &flags, keyResult{keyEntry(key), after})
 		},
 	}
 	flags.register(command)
@@ -44,34 +49,56 @@ byte for byte. On success the write is on disk in its data centre.`,
 func newDelCommand() *cobra.Command {
 	var flags sessionFlags
 	command := &cobra.Command{
-		Use:     "del KEY",
+		Use:     "del KEY...",
 		Aliases: []string{"delete"},
-		Short:   "Delete a key",
-		Long:    "Delete a key. It is no error if the key is missing.",
-		Args:    argumentCount(1, 1),
-		RunE: func(command *cobra.Command, args []string) error {
-			key := []byte(args[0])
-			if failure := messages.CheckEntry(key, nil); failure != nil {
-				return failure
-			}
-			return runWrite(command, &flags, key, func(ctx context.Context, session *client.Session) error {
-				return session.Delete(ctx, key)
-			})
-		},
+		Short:   "Delete keys",
+		Long: `Delete keys, one after another. It is no error if a key is missing.
+To delete keys all or none, use "batch".`,
+		Args: argumentCount(1, math.MaxInt),
+		RunE: func(command *cobra.Command, args []string) error { return runDel(command, &flags, args) },
 	}
 	flags.register(command)
 	return command
 }
 
-func runWrite(command *cobra.Command, flags *sessionFlags, key []byte, write func(context.Context, *client.Session) error) error {
-	after, err := flags.withSession(command, write)
-	switch {
-	case err != nil:
+func runDel(command *cobra.Command, flags *sessionFlags, args []string) error {
+	keys, err := keysOf(args)
+	if err != nil {
 		return err
-	case flags.json:
-		return printJSON(command.OutOrStdout(), keyResult{keyEntry(key), after})
-	case isTerminal(command.ErrOrStderr()):
-		command.PrintErrln("OK")
+	}
+	after, err := flags.withSession(command, func(_ context.Context, session *client.Session) error {
+		for done, key := range keys {
+			// With no deadline, --timeout applies to each key.
+			if err := session.Delete(command.Context(), key); err != nil && done > 0 {
+				return fmt.Errorf("deleted the first %d of %d keys, and stopped at %.80q: %w", done, len(keys), key, err)
+			} else if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	results := make([]keyResult, len(keys))
+	for i, key := range keys {
+		results[i] = keyResult{keyEntry(key), after}
+	}
+	return confirm(command, flags, results...)
+}
+
+// confirm tells of a change that was made: to scripts with --json, and to people.
+func confirm[Result any](command *cobra.Command, flags *sessionFlags, results ...Result) error {
+	if !flags.json {
+		if isTerminal(command.ErrOrStderr()) {
+			command.PrintErrln("OK")
+		}
+		return nil
+	}
+	for _, result := range results {
+		if err := printJSON(command.OutOrStdout(), result); err != nil {
+			return err
+		}
 	}
 	return nil
 }
@@ -83,24 +110,30 @@ func valueToPut(command *cobra.Command, args []string) ([]byte, error) {
 	if isTerminal(command.InOrStdin()) {
 		command.PrintErrln("Type the value, then Ctrl-D.")
 	}
+	value, err := readInput(command, messages.MaxValueBytes)
+	if len(value) > messages.MaxValueBytes {
+		return nil, fmt.Errorf("the value on standard input is over the limit of %d bytes; split it over several keys", messages.MaxValueBytes)
+	}
+	return value, err
+}
+
+// readInput reads standard input, and stops one byte past limit.
+func readInput(command *cobra.Command, limit int64) ([]byte, error) {
 	// A read cannot be interrupted, so it runs aside and a signal abandons it.
-	var value []byte
+	var input []byte
 	done := make(chan error, 1)
 	go func() {
 		var err error
-		value, err = io.ReadAll(io.LimitReader(command.InOrStdin(), messages.MaxValueBytes+1))
+		input, err = io.ReadAll(io.LimitReader(command.InOrStdin(), limit+1))
 		done <- err
 	}()
 	select {
 	case <-command.Context().Done():
-		return nil, errors.New("interrupted while reading the value; nothing was written")
+		return nil, errors.New("interrupted while reading standard input; nothing was written")
 	case err := <-done:
 		if err != nil {
-			return nil, fmt.Errorf("cannot read the value from standard input: %w; give it as an argument, or redirect a file", err)
+			return nil, fmt.Errorf("cannot read standard input: %w; give arguments, or redirect a file", err)
 		}
+		return input, nil
 	}
-	if len(value) > messages.MaxValueBytes {
-		return nil, fmt.Errorf("the value on standard input is over the limit of %d bytes; split it over several keys", messages.MaxValueBytes)
-	}
-	return value, nil
 }

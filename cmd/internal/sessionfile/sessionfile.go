@@ -73,10 +73,29 @@ func Save(path, token string) error {
 	if err != nil {
 		return err
 	}
-	if stored.GetCluster() == session.Cluster && stored.GetDatacenter() == session.Datacenter {
-		session.Merge(stored)
+	if stored.GetCluster() != "" && (stored.Cluster != session.Cluster || stored.Datacenter != session.Datacenter) {
+		return fmt.Errorf("session file %s now holds a session of data centre %q, and was left so; do not move a session while other commands use it", path, stored.Datacenter)
 	}
-	if err := atomicfile.Write(path, []byte(session.Token()+"\n"), 0o600); err != nil {
+	session.Merge(stored)
+	return write(path, session.Token())
+}
+
+// Replace stores the token of a moved session, if the file still holds the old
+// one. What another command has added meanwhile was not moved, and would be lost.
+func Replace(path, old, token string) error {
+	defer lockFolder(filepath.Dir(path))()
+	stored, err := Load(path)
+	if err != nil {
+		return err
+	}
+	if stored.Token() != old {
+		return fmt.Errorf("another command used session file %s during the move, so it was not moved; move it again", path)
+	}
+	return write(path, token)
+}
+
+func write(path, token string) error {
+	if err := atomicfile.Write(path, []byte(token+"\n"), 0o600); err != nil {
 		return fmt.Errorf("cannot write session file %s: %w; give --session a path in a folder that you may write to", path, err)
 	}
 	return nil

@@ -67,3 +67,21 @@ func TestSaveLeavesOtherFilesAlone(t *testing.T) {
 		t.Fatalf("got %v, and the file holds %q", err, contents)
 	}
 }
+
+func TestAMoveAndAnotherCommandLoseNothing(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "session")
+	moved := (&messages.Session{Cluster: "demo", Datacenter: "west", DependencyTime: 2}).Token()
+	if err := Save(path, tokenAt(2)); err != nil {
+		t.Fatal(err)
+	}
+	if Replace(path, tokenAt(1), moved) == nil {
+		t.Error("a move dropped what was saved while it waited")
+	}
+	if err := Replace(path, tokenAt(2), moved); err != nil {
+		t.Fatal(err)
+	}
+	err := Save(path, tokenAt(3))
+	if stored, _ := Load(path); err == nil || stored.Token() != moved {
+		t.Errorf("a late save undid the move: %v, %v", stored, err)
+	}
+}
