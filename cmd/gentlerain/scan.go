@@ -12,7 +12,7 @@ import (
 	"github.com/gentlerain-db/gentlerain/cluster/client"
 )
 
-// scanPageSize is small enough that a pager rarely outwaits a snapshot's 30 seconds.
+// scanPageSize keeps the first lines prompt, and a large --limit from making pages large.
 const scanPageSize = 1000
 
 type scanFlags struct {

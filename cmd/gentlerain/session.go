@@ -48,8 +48,8 @@ func (f *sessionFlags) withSession(command *cobra.Command, use func(context.Cont
 	err := where.withClient(command, func(ctx context.Context, connection *client.Client) error {
 		session, err := connection.Resume(stored.Token())
 		if errors.Is(err, client.ErrWrongDatacenter) {
-			return fmt.Errorf("the session in %s belongs to data centre %q, and this is %q; use it in %[2]q, or move it first with `%[4]s`",
-				f.sessionPath, stored.GetDatacenter(), connection.Datacenter(), f.moveCommandLine(connection.Datacenter()))
+			return fmt.Errorf("the session in %s belongs to data centre %q, and this is %q; use it there with --dc %[5]s, or move it first with `%[4]s`",
+				f.sessionPath, stored.GetDatacenter(), connection.Datacenter(), f.moveCommandLine(connection.Datacenter()), shellWord(stored.GetDatacenter()))
 		}
 		if err != nil {
 			return fmt.Errorf("session file %s: %w", f.sessionPath, err)
