@@ -239,10 +239,12 @@ func (x *Mark) GetFence() uint64 {
 }
 
 type Retirement struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Datacenter    string                 `protobuf:"bytes,1,opt,name=datacenter,proto3" json:"datacenter,omitempty"`
-	Stage         Stage                  `protobuf:"varint,2,opt,name=stage,proto3,enum=gentlerain.peer.v1.Stage" json:"stage,omitempty"`
-	Time          uint64                 `protobuf:"fixed64,3,opt,name=time,proto3" json:"time,omitempty"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Datacenter string                 `protobuf:"bytes,1,opt,name=datacenter,proto3" json:"datacenter,omitempty"`
+	Stage      Stage                  `protobuf:"varint,2,opt,name=stage,proto3,enum=gentlerain.peer.v1.Stage" json:"stage,omitempty"`
+	Time       uint64                 `protobuf:"fixed64,3,opt,name=time,proto3" json:"time,omitempty"`
+	// The greatest stable time that any partition had when it fenced.
+	Shown         uint64 `protobuf:"fixed64,4,opt,name=shown,proto3" json:"shown,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -294,6 +296,13 @@ func (x *Retirement) GetStage() Stage {
 func (x *Retirement) GetTime() uint64 {
 	if x != nil {
 		return x.Time
+	}
+	return 0
+}
+
+func (x *Retirement) GetShown() uint64 {
+	if x != nil {
+		return x.Shown
 	}
 	return 0
 }
@@ -677,14 +686,15 @@ const file_gentlerain_peer_replication_proto_rawDesc = "" +
 	"\x04Mark\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\x06R\x03run\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12\x14\n" +
-	"\x05fence\x18\x03 \x01(\x06R\x05fence\"q\n" +
+	"\x05fence\x18\x03 \x01(\x06R\x05fence\"\x87\x01\n" +
 	"\n" +
 	"Retirement\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +
 	"datacenter\x12/\n" +
 	"\x05stage\x18\x02 \x01(\x0e2\x19.gentlerain.peer.v1.StageR\x05stage\x12\x12\n" +
-	"\x04time\x18\x03 \x01(\x06R\x04time\"\xc5\x04\n" +
+	"\x04time\x18\x03 \x01(\x06R\x04time\x12\x14\n" +
+	"\x05shown\x18\x04 \x01(\x06R\x05shown\"\xc5\x04\n" +
 	"\tReplicate\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +

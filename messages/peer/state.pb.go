@@ -32,6 +32,8 @@ const (
 	Condition_CONDITION_EMPTY Condition = 1
 	// Whole as of some earlier time: an old copy of the folder.
 	Condition_CONDITION_STALE Condition = 2
+	// Its data centre has been retired by the others.
+	Condition_CONDITION_RETIRED Condition = 3
 )
 
 // Enum value maps for Condition.
@@ -40,11 +42,13 @@ var (
 		0: "CONDITION_WHOLE",
 		1: "CONDITION_EMPTY",
 		2: "CONDITION_STALE",
+		3: "CONDITION_RETIRED",
 	}
 	Condition_value = map[string]int32{
-		"CONDITION_WHOLE": 0,
-		"CONDITION_EMPTY": 1,
-		"CONDITION_STALE": 2,
+		"CONDITION_WHOLE":   0,
+		"CONDITION_EMPTY":   1,
+		"CONDITION_STALE":   2,
+		"CONDITION_RETIRED": 3,
 	}
 )
 
@@ -93,7 +97,11 @@ type State struct {
 	UnconfirmedSince uint64    `protobuf:"fixed64,8,opt,name=unconfirmed_since,json=unconfirmedSince,proto3" json:"unconfirmed_since,omitempty"`
 	Condition        Condition `protobuf:"varint,9,opt,name=condition,proto3,enum=gentlerain.peer.v1.Condition" json:"condition,omitempty"`
 	// A rebuilt partition serves once the stable time has reached this.
-	ServeAt       uint64 `protobuf:"fixed64,10,opt,name=serve_at,json=serveAt,proto3" json:"serve_at,omitempty"`
+	ServeAt uint64 `protobuf:"fixed64,10,opt,name=serve_at,json=serveAt,proto3" json:"serve_at,omitempty"`
+	// In a stale folder, when the run began that found it so.
+	StaleSince uint64 `protobuf:"fixed64,11,opt,name=stale_since,json=staleSince,proto3" json:"stale_since,omitempty"`
+	// After the rebuild of a stale folder, replicas take its writes again from this time.
+	RewindTo      uint64 `protobuf:"fixed64,12,opt,name=rewind_to,json=rewindTo,proto3" json:"rewind_to,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -198,6 +206,20 @@ func (x *State) GetServeAt() uint64 {
 	return 0
 }
 
+func (x *State) GetStaleSince() uint64 {
+	if x != nil {
+		return x.StaleSince
+	}
+	return 0
+}
+
+func (x *State) GetRewindTo() uint64 {
+	if x != nil {
+		return x.RewindTo
+	}
+	return 0
+}
+
 // Member is what is saved about the replica in one other data centre.
 type Member struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
@@ -206,10 +228,8 @@ type Member struct {
 	Received uint64 `protobuf:"fixed64,2,opt,name=received,proto3" json:"received,omitempty"`
 	Heard    *Mark  `protobuf:"bytes,3,opt,name=heard,proto3" json:"heard,omitempty"`
 	Stage    Stage  `protobuf:"varint,4,opt,name=stage,proto3,enum=gentlerain.peer.v1.Stage" json:"stage,omitempty"`
-	// What it had heard of this partition at the last rebuild, and whether it
-	// had by then taken spans from an old copy, which may have had holes.
-	Surveyed      *Mark `protobuf:"bytes,5,opt,name=surveyed,proto3" json:"surveyed,omitempty"`
-	Misled        bool  `protobuf:"varint,6,opt,name=misled,proto3" json:"misled,omitempty"`
+	// See Retirement.
+	Shown         uint64 `protobuf:"fixed64,5,opt,name=shown,proto3" json:"shown,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -272,18 +292,11 @@ func (x *Member) GetStage() Stage {
 	return Stage_STAGE_ACTIVE
 }
 
-func (x *Member) GetSurveyed() *Mark {
+func (x *Member) GetShown() uint64 {
 	if x != nil {
-		return x.Surveyed
+		return x.Shown
 	}
-	return nil
-}
-
-func (x *Member) GetMisled() bool {
-	if x != nil {
-		return x.Misled
-	}
-	return false
+	return 0
 }
 
 type Run struct {
@@ -342,7 +355,7 @@ var File_gentlerain_peer_state_proto protoreflect.FileDescriptor
 
 const file_gentlerain_peer_state_proto_rawDesc = "" +
 	"\n" +
-	"\x1bgentlerain/peer/state.proto\x12\x12gentlerain.peer.v1\x1a!gentlerain/peer/replication.proto\"\xef\x02\n" +
+	"\x1bgentlerain/peer/state.proto\x12\x12gentlerain.peer.v1\x1a!gentlerain/peer/replication.proto\"\xad\x03\n" +
 	"\x05State\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\rR\x06format\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12\x18\n" +
@@ -354,23 +367,26 @@ const file_gentlerain_peer_state_proto_rawDesc = "" +
 	"\x11unconfirmed_since\x18\b \x01(\x06R\x10unconfirmedSince\x12;\n" +
 	"\tcondition\x18\t \x01(\x0e2\x1d.gentlerain.peer.v1.ConditionR\tcondition\x12\x19\n" +
 	"\bserve_at\x18\n" +
-	" \x01(\x06R\aserveAt\"\xf3\x01\n" +
+	" \x01(\x06R\aserveAt\x12\x1f\n" +
+	"\vstale_since\x18\v \x01(\x06R\n" +
+	"staleSince\x12\x1b\n" +
+	"\trewind_to\x18\f \x01(\x06R\brewindTo\"\xbb\x01\n" +
 	"\x06Member\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +
 	"datacenter\x12\x1a\n" +
 	"\breceived\x18\x02 \x01(\x06R\breceived\x12.\n" +
 	"\x05heard\x18\x03 \x01(\v2\x18.gentlerain.peer.v1.MarkR\x05heard\x12/\n" +
-	"\x05stage\x18\x04 \x01(\x0e2\x19.gentlerain.peer.v1.StageR\x05stage\x124\n" +
-	"\bsurveyed\x18\x05 \x01(\v2\x18.gentlerain.peer.v1.MarkR\bsurveyed\x12\x16\n" +
-	"\x06misled\x18\x06 \x01(\bR\x06misled\"<\n" +
+	"\x05stage\x18\x04 \x01(\x0e2\x19.gentlerain.peer.v1.StageR\x05stage\x12\x14\n" +
+	"\x05shown\x18\x05 \x01(\x06R\x05shown\"<\n" +
 	"\x03Run\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x06R\x02id\x12%\n" +
-	"\x0efirst_sequence\x18\x02 \x01(\x04R\rfirstSequence*J\n" +
+	"\x0efirst_sequence\x18\x02 \x01(\x04R\rfirstSequence*a\n" +
 	"\tCondition\x12\x13\n" +
 	"\x0fCONDITION_WHOLE\x10\x00\x12\x13\n" +
 	"\x0fCONDITION_EMPTY\x10\x01\x12\x13\n" +
-	"\x0fCONDITION_STALE\x10\x02B3Z1github.com/gentlerain-db/gentlerain/messages/peerb\x06proto3"
+	"\x0fCONDITION_STALE\x10\x02\x12\x15\n" +
+	"\x11CONDITION_RETIRED\x10\x03B3Z1github.com/gentlerain-db/gentlerain/messages/peerb\x06proto3"
 
 var (
 	file_gentlerain_peer_state_proto_rawDescOnce sync.Once
@@ -400,12 +416,11 @@ var file_gentlerain_peer_state_proto_depIdxs = []int32{
 	0, // 2: gentlerain.peer.v1.State.condition:type_name -> gentlerain.peer.v1.Condition
 	4, // 3: gentlerain.peer.v1.Member.heard:type_name -> gentlerain.peer.v1.Mark
 	5, // 4: gentlerain.peer.v1.Member.stage:type_name -> gentlerain.peer.v1.Stage
-	4, // 5: gentlerain.peer.v1.Member.surveyed:type_name -> gentlerain.peer.v1.Mark
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	5, // [5:5] is the sub-list for method output_type
+	5, // [5:5] is the sub-list for method input_type
+	5, // [5:5] is the sub-list for extension type_name
+	5, // [5:5] is the sub-list for extension extendee
+	0, // [0:5] is the sub-list for field type_name
 }
 
 func init() { file_gentlerain_peer_state_proto_init() }

@@ -1,12 +1,12 @@
 package causal
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
 	"github.com/gentlerain-db/gentlerain/messages"
 	"github.com/gentlerain-db/gentlerain/messages/hlc"
+	"github.com/gentlerain-db/gentlerain/messages/peer"
 )
 
 // maxAwaiting bounds the requests that wait for the stable time, which every tick looks at.
@@ -18,6 +18,8 @@ type awaiting struct {
 	id                 uint64
 	stable, dependency hlc.Timestamp
 	deadline           time.Duration
+	// home is where a moving session comes from.
+	home *replica
 }
 
 // await lets a session go on here. Its times are only waited for, never believed.
@@ -37,7 +39,7 @@ func (p *Partition) await(from Caller, m *messages.Await) {
 		return
 	case p.config.follows(MoveWaits):
 		// Whatever it has seen is at or below its dependency time (rule 9).
-		w.stable = w.dependency
+		w.stable, w.home = w.dependency, p.replica(home)
 	}
 	if !p.refused(from, p.checkTimes(m.Id, w.dependency, 0)) {
 		p.awaitStable(w, m.WaitMillis)
@@ -60,13 +62,25 @@ func (p *Partition) wakeAwaiting() { p.awaiting = slices.DeleteFunc(p.awaiting, 
 // finishAwaiting answers w if its time or its deadline has come.
 func (p *Partition) finishAwaiting(w awaiting) bool {
 	switch {
+	case w.home != nil && w.home.stage >= peer.Stage_STAGE_CUT && w.dependency > w.home.received:
+		p.world.Reply(w.to, messages.Fail(w.id, messages.Code_CODE_BAD_SESSION, "data centre %s was retired, and part of the session's past may have gone with it; start a new session", w.home.name))
 	case p.stable >= w.stable:
 		p.world.Reply(w.to, &messages.AwaitReply{Id: w.id, Session: p.config.session(w.dependency, p.stable)})
 	case p.world.Uptime() >= w.deadline:
 		p.world.Reply(w.to, messages.Fail(w.id, messages.Code_CODE_NOT_STABLE, "%s is not yet stable in %s, which has reached %s (%s); wait longer",
-			w.stable.Time().Format(time.RFC3339Nano), p.config.Datacenter, p.stable.Time().Format(time.RFC3339Nano), cmp.Or(p.heldBackBy(), "nothing holds it back")))
+			w.stable.Time().Format(time.RFC3339Nano), p.config.Datacenter, p.stable.Time().Format(time.RFC3339Nano), p.whyNotStable(w.stable)))
 	default:
 		return false
 	}
 	return true
+}
+
+func (p *Partition) whyNotStable(t hlc.Timestamp) string {
+	if t > p.clock.Last() {
+		return "that time is in the future"
+	}
+	if cause := p.heldBackBy(); cause != "" {
+		return "held back by " + cause
+	}
+	return "replication is under way"
 }

@@ -72,5 +72,6 @@ type World interface {
 
 	Reply(to Caller, answer messages.Correlated)
 	ToLink(datacenter string, message proto.Message)
+	ToReplica(datacenter string, message proto.Message)
 	ToTree(report *peer.Report)
 }

@@ -108,17 +108,20 @@ func (p *Partition) Seal() *storage.Batch {
 	if c.State, err = proto.Marshal(c.state); err != nil {
 		panic(err)
 	}
-	p.flight, p.open, p.sealedAt = c, &commit{}, p.world.Uptime()
+	p.flight, p.open, p.sealed, p.sealedAt = c, &commit{}, c.state.Sequence, p.world.Uptime()
 	return &c.Batch
 }
 
 // Committed reports that the sealed batch is durable.
 func (p *Partition) Committed() {
 	c := p.flight
+	if c.Replace {
+		p.storeReplaced()
+	}
 	for _, v := range c.Add {
 		p.index.Add(v)
 	}
-	p.saved, p.flight = c.state, nil
+	p.saved, p.retirements, p.flight = c.state, retirementsOf(c.state), nil
 	for i, m := range c.state.Members {
 		p.replicas[i].synced(c.state.Sequence, hlc.Timestamp(m.Received))
 	}
@@ -128,6 +131,7 @@ func (p *Partition) Committed() {
 	for _, w := range c.waiters {
 		w.resume()
 	}
+	p.advanceRebuild()
 }
 
 // DiskFull reports that nothing of the sealed batch was stored, for lack of
@@ -147,8 +151,13 @@ func (p *Partition) DiskFull() {
 				p.world.Reply(w.to, p.diskFull(w.id))
 			}
 		}
-		next.Remove = append(next.Remove, c.Remove...)
-		next.SetAside = append(next.SetAside, c.SetAside...)
+		if !c.Replace {
+			next.Remove = append(next.Remove, c.Remove...)
+			next.SetAside = append(next.SetAside, c.SetAside...)
+		}
+	}
+	if p.rebuild != nil {
+		p.startRebuild()
 	}
 	next.due = retry
 	p.flight, p.open, p.diskFullUntil = nil, next, p.world.Uptime()+diskRetry
@@ -164,14 +173,6 @@ func (p *Partition) diskIsFull() bool {
 func (p *Partition) diskFull(id uint64) *messages.Failure {
 	return messages.Fail(id, messages.Code_CODE_DISK_FULL,
 		"the disk of partition %d in %s is full; free some space, and writes resume by themselves", p.config.Partition, p.config.Datacenter)
-}
-
-// openSequence is the number that the open batch will have.
-func (p *Partition) openSequence() uint64 {
-	if p.flight != nil {
-		return p.saved.Sequence + 2
-	}
-	return p.saved.Sequence + 1
 }
 
 // nextCeiling follows the wall clocks and not the hybrid clock, which a restart

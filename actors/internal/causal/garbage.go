@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/gentlerain-db/gentlerain/messages/hlc"
+	"github.com/gentlerain-db/gentlerain/messages/peer"
 )
 
 const (
@@ -40,7 +41,14 @@ func (p *Partition) pin(id uint64, t hlc.Timestamp) {
 func (p *Partition) floor() hlc.Timestamp {
 	floor := hlc.Timestamp(p.saved.Stable)
 	for _, m := range p.saved.Members {
-		floor = min(floor, hlc.Timestamp(m.Received))
+		if m.Stage != peer.Stage_STAGE_RETIRED {
+			floor = min(floor, hlc.Timestamp(m.Received))
+		}
+	}
+	for _, r := range p.replicas {
+		if r.copyUntil != 0 && p.world.Uptime() < r.copyUntil {
+			floor = min(floor, p.horizon)
+		}
 	}
 	for id, pin := range p.pins {
 		if p.world.Uptime() > pin.expires {
@@ -57,7 +65,9 @@ func (p *Partition) floor() hlc.Timestamp {
 func (p *Partition) collect() {
 	horizon := min(p.floor(), hlc.Timestamp(p.summary.GetFloor()))
 	for _, r := range p.replicas {
-		horizon = min(horizon, r.last.floor)
+		if r.active() {
+			horizon = min(horizon, r.last.floor, r.last.acknowledged, r.received)
+		}
 	}
 	if used, limit := p.world.Memory(); float64(used) < tightMemory*float64(limit) {
 		horizon = min(horizon, p.clock.Last().Add(-p.config.Retention))
@@ -84,7 +94,7 @@ func (p *Partition) outOfMemory() string {
 func (p *Partition) whatHoldsMemory() string {
 	old := p.publicClock().Add(-2 * lagLimit)
 	for _, r := range p.replicas {
-		if r.last.acknowledged < old {
+		if r.active() && r.last.acknowledged < old {
 			return fmt.Sprintf("data centre %s has yet to take a backlog of %d versions from partition %d, so bring it back or retire it",
 				r.name, p.index.CountSince(p.config.Datacenter, r.last.acknowledged), p.config.Partition)
 		}
@@ -93,7 +103,7 @@ func (p *Partition) whatHoldsMemory() string {
 		return "garbage cannot be collected because of " + cause
 	}
 	for _, r := range p.replicas {
-		if r.last.floor < old {
+		if r.active() && r.last.floor < old {
 			return fmt.Sprintf("data centre %s still needs old versions, so see its status", r.name)
 		}
 	}

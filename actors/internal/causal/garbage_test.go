@@ -17,7 +17,7 @@ func brief(partitions int, datacenters ...string) *cluster {
 	for _, s := range c.servers {
 		s.restart()
 	}
-	c.run(moment)
+	c.run(startUp)
 	return c
 }
 

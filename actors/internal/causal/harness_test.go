@@ -12,6 +12,7 @@ import (
 	"github.com/gentlerain-db/gentlerain/actors/internal/causal"
 	"github.com/gentlerain-db/gentlerain/messages"
 	"github.com/gentlerain-db/gentlerain/messages/hlc"
+	"github.com/gentlerain-db/gentlerain/messages/peer"
 	"github.com/gentlerain-db/gentlerain/storage"
 )
 
@@ -58,9 +59,17 @@ func newCluster(omit causal.Rule, partitions int, datacenters ...string) *cluste
 
 func (c *cluster) addServers(datacenter string) {
 	for p := range int(c.config.Placement.Partitions) {
-		s := &server{cluster: c, datacenter: datacenter, partition: p, disk: disk{versions: map[storage.Version]bool{}}}
+		s := &server{cluster: c, datacenter: datacenter, partition: p, disk: emptyDisk()}
 		c.servers, c.byName[datacenter] = append(c.servers, s), append(c.byName[datacenter], s)
 		s.start()
+	}
+}
+
+// include tells a running server of every data centre.
+func (c *cluster) include(s *server) {
+	if s.up() {
+		s.rules.Include(c.config.Datacenters)
+		s.seal()
 	}
 }
 
@@ -103,9 +112,11 @@ func (c *cluster) settle() {
 }
 
 // run lets time pass in a healthy way, but for what drop and diskHangs say.
-func (c *cluster) run(d time.Duration) {
+func (c *cluster) run(d time.Duration) { c.runBy(tickInterval, d) }
+
+func (c *cluster) runBy(step, d time.Duration) {
 	for end := c.now + d; c.now < end; {
-		c.now += tickInterval
+		c.now += step
 		for _, s := range c.servers {
 			s.tick()
 		}
@@ -125,6 +136,16 @@ type disk struct {
 	versions map[storage.Version]bool
 	state    []byte
 	setAside []storage.Version
+}
+
+func emptyDisk() disk { return disk{versions: map[storage.Version]bool{}} }
+
+func (d *disk) saved() *peer.State {
+	state := &peer.State{}
+	if err := proto.Unmarshal(d.state, state); err != nil {
+		panic(err)
+	}
+	return state
 }
 
 func (d *disk) apply(b *storage.Batch) {

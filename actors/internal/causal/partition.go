@@ -33,10 +33,21 @@ type Partition struct {
 	// horizon is the oldest time that can still be read.
 	horizon  hlc.Timestamp
 	replicas []*replica
+
+	// run names this opening of the folder, which is the last of runs. Its writes are after runBegan.
 	run      uint64
+	runs     []*peer.Run
+	runBegan hlc.Timestamp
+	// rebuild is set unless the condition is whole. The times are those of peer.State.
+	condition                                       peer.Condition
+	rebuild                                         *rebuild
+	unconfirmedSince, staleSince, rewindTo, serveAt hlc.Timestamp
 
 	// saved is the state that a crash would leave.
-	saved *peer.State
+	saved       *peer.State
+	retirements []*peer.Retirement
+	// sealed is the sequence number of the last batch.
+	sealed uint64
 	// open gathers what arrives while flight, if any, is being synced.
 	open, flight *commit
 	sealedAt     time.Duration
@@ -54,7 +65,7 @@ type Partition struct {
 // NewPartition resumes from a store: its versions, and the state of its last
 // batch, which is nil for an empty one.
 func NewPartition(config Config, world World, index *storage.Index, state []byte) (*Partition, error) {
-	p := &Partition{config: config, world: world, index: index, open: &commit{due: true}, run: world.Random()}
+	p := &Partition{config: config, world: world, index: index, open: &commit{}}
 	p.pins, p.summaryAt = map[uint64]pin{}, world.Uptime()
 	if err := p.restore(state); err != nil {
 		return nil, err
@@ -64,6 +75,12 @@ func NewPartition(config Config, world World, index *storage.Index, state []byte
 
 // Receive handles one message. It reports false for a type that it does not know.
 func (p *Partition) Receive(from Caller, message proto.Message) bool {
+	if !p.serving() {
+		if request, ok := message.(messages.Correlated); ok {
+			p.world.Reply(from, p.notServing(request.GetId()))
+			return true
+		}
+	}
 	switch m := message.(type) {
 	case *messages.Get:
 		p.get(from, m)
@@ -95,10 +112,33 @@ func (p *Partition) Receive(from Caller, message proto.Message) bool {
 		p.pull(m)
 	case *peer.Stable:
 		p.stabilize(m.GetSummary())
+	case *peer.Survey:
+		p.answerSurvey(m)
+	case *peer.SurveyReply:
+		p.takeSurveyReply(m)
+	case *peer.Copy:
+		p.servePage(m)
+	case *peer.CopyPage:
+		p.takePage(m)
+	case *peer.Fetch:
+		p.serveFetch(m)
+	case *peer.Fetched:
+		p.takeFetched(m)
+	case *peer.Refused:
+		p.takeRefusal(m)
 	default:
 		return false
 	}
 	return true
+}
+
+func (p *Partition) notServing(id uint64) *messages.Failure {
+	code := messages.Code_CODE_UNAVAILABLE
+	state, detail := p.phase()
+	if state == "stopped" {
+		code = messages.Code_CODE_STOPPED
+	}
+	return messages.Fail(id, code, "partition %d in %s does not serve: %s", p.config.Partition, p.config.Datacenter, detail)
 }
 
 // Abandon answers every request still waiting, before the Partition is dropped.
@@ -114,10 +154,20 @@ func (p *Partition) Abandon(why string) {
 			}
 			p.world.Reply(w.to, messages.Fail(w.reply.Id, code, "%s", why))
 		}
+		c.writes = nil
+	}
+	p.abandonReads(why)
+}
+
+func (p *Partition) abandonReads(why string) {
+	for _, c := range []*commit{p.flight, p.open} {
+		if c == nil {
+			continue
+		}
 		for _, w := range c.waiters {
 			p.world.Reply(w.to, messages.Fail(w.id, messages.Code_CODE_UNAVAILABLE, "%s", why))
 		}
-		c.writes, c.waiters = nil, nil
+		c.waiters = nil
 	}
 	for _, w := range p.awaiting {
 		p.world.Reply(w.to, messages.Fail(w.id, messages.Code_CODE_UNAVAILABLE, "%s", why))
@@ -126,12 +176,23 @@ func (p *Partition) Abandon(why string) {
 }
 
 func (p *Partition) tick(m *peer.Tick) {
-	p.clock.Next(p.world.Now(), 0)
-	p.renewCeiling()
-	p.wakeAwaiting()
-	p.collect()
-	for _, r := range p.replicas {
-		p.offer(r)
+	if p.rebuild != nil {
+		// It leaves the wall clock alone, which nobody may have checked yet.
+		p.advanceRebuild()
+	} else {
+		p.clock.Next(p.world.Now(), 0)
+		p.renewCeiling()
+		p.wakeAwaiting()
+		p.collect()
+	}
+	if p.runIsSaved() {
+		for _, r := range p.replicas {
+			if r.active() {
+				p.offer(r)
+			} else if r.stage == peer.Stage_STAGE_FENCED {
+				p.gather(r)
+			}
+		}
 	}
 	if m.Report {
 		p.report()
@@ -184,11 +245,15 @@ func (p *Partition) report() {
 		Clock:            uint64(p.publicClock()),
 		SlowestPartition: uint32(p.config.Partition),
 		SlowestOrigin:    p.config.Datacenter,
+		Retirements:      p.retirements,
 	}
 	for _, r := range p.replicas {
-		if uint64(r.received) < summary.Stable {
+		if r.stage != peer.Stage_STAGE_RETIRED && uint64(r.received) < summary.Stable {
 			summary.Stable, summary.SlowestOrigin = uint64(r.received), r.name
 		}
+	}
+	if !p.runIsSaved() {
+		summary.Stable, summary.Floor, summary.SlowestOrigin = 0, 0, ""
 	}
 	p.vouched = max(p.vouched, hlc.Timestamp(summary.Stable))
 	p.world.ToTree(&peer.Report{Partition: uint32(p.config.Partition), Summary: summary})
@@ -198,6 +263,9 @@ func (p *Partition) stabilize(summary *peer.Summary) {
 	p.summary, p.summaryAt = summary, p.world.Uptime()
 	p.observe(summary.GetClock())
 	p.raiseStable(min(hlc.Timestamp(max(summary.GetStable(), summary.GetKnownStable())), p.vouched))
+	for _, retirement := range summary.GetRetirements() {
+		p.followRetirement(retirement)
+	}
 	p.wakeAwaiting()
 }
 

@@ -34,7 +34,7 @@ func TestConcurrentWritesConvergeOnTimeThenName(t *testing.T) {
 
 func TestStableTimeCrossesATreeOfDepthThree(t *testing.T) {
 	c := newCluster(0, 15, "east", "west")
-	c.run(moment)
+	c.run(startUp)
 	leaf := c.at("east", 14)
 	c.drop = func(e envelope) bool { return e.to == leaf && e.from.datacenter == "west" }
 	c.client("west").put("7/k", "v")

@@ -31,7 +31,16 @@ type replica struct {
 	received, accepted hlc.Timestamp
 	unsyncedIn         uint64
 	refusedAttempt     uint32
-	heard              *peer.Mark
+	// heard is the last mark taken from it, and checked what it says it has heard
+	// of this partition, until it has taken the present run.
+	heard, checked *peer.Mark
+	// copyUntil keeps the horizon still while it copies this store.
+	copyUntil time.Duration
+
+	// stage, shown and fetchAt are for its retirement.
+	stage   peer.Stage
+	shown   hlc.Timestamp
+	fetchAt time.Duration
 
 	// last is its latest message without the versions, taken at heardAt.
 	last               replicaWord
@@ -45,11 +54,14 @@ type replicaWord struct {
 	// listening is set if it takes versions from the present run.
 	listening bool
 	// floor is the oldest time that its data centre may still need.
-	floor hlc.Timestamp
+	floor       hlc.Timestamp
+	retirements []*peer.Retirement
 }
 
+func (r *replica) active() bool { return r.stage == peer.Stage_STAGE_ACTIVE }
+
 func (p *Partition) addReplica(name string, received hlc.Timestamp) *replica {
-	r := &replica{name: name, received: received, accepted: received, heardAt: p.world.Uptime()}
+	r := &replica{name: name, received: received, accepted: received, heard: &peer.Mark{}, heardAt: p.world.Uptime()}
 	p.replicas = append(p.replicas, r)
 	return r
 }
@@ -73,13 +85,29 @@ func (r *replica) synced(sequence uint64, saved hlc.Timestamp) {
 }
 
 func (p *Partition) replicate(m *peer.Replicate) {
-	r := p.replica(m.Datacenter)
-	if r == nil {
+	r := p.sender(m.Datacenter)
+	if r == nil || p.rebuild != nil {
 		return
 	}
 	p.observe(m.Clock)
-	r.heard, r.heardAt = m.Mark, p.world.Uptime()
-	r.last = replicaWord{hlc.Timestamp(m.Acknowledged), m.RefusedAttempt, m.Heard.GetRun() == p.run && !m.Paused, hlc.Timestamp(m.Floor)}
+	r.heardAt = p.world.Uptime()
+	if !p.handshake(r, m) {
+		return
+	}
+	if hlc.Timestamp(m.Horizon) > r.accepted {
+		// What is missing here is partly collected there.
+		p.becomeStale()
+		return
+	}
+	r.last = replicaWord{hlc.Timestamp(m.Acknowledged), m.RefusedAttempt, r.checked == nil && !m.Paused, hlc.Timestamp(m.Floor), m.Retirements}
+	if r.checked != nil {
+		// Until it takes this run it may yet rewind, so its word frees no garbage.
+		r.last.floor = 0
+	}
+	p.noteConfirmation()
+	for _, retirement := range m.Retirements {
+		p.fence(retirement.Datacenter)
+	}
 	if !p.takeSpan(r, hlc.Timestamp(m.After), hlc.Timestamp(m.UpTo), m.Versions) {
 		r.refusedAttempt = m.Attempt
 	}
@@ -97,7 +125,7 @@ func (p *Partition) takeSpan(r *replica, after, upTo hlc.Timestamp, versions []*
 		// An older one was stored before, and may have been collected since.
 		if t := hlc.Timestamp(v.Time); t > r.accepted && t <= upTo && len(v.Key) > 0 {
 			p.open.add(fromWire(v, r.name))
-			r.unsyncedIn = p.openSequence()
+			r.unsyncedIn = p.sealed + 1
 		}
 	}
 	r.accepted = max(r.accepted, upTo)
@@ -117,7 +145,7 @@ func (p *Partition) offer(r *replica) {
 	r.offeredAt = now
 	p.world.ToLink(r.name, &peer.Offer{
 		Header:         p.header(r),
-		Open:           r.last.listening && !silent,
+		Open:           r.last.listening && r.checked == nil && !silent && r.last.acknowledged >= p.horizon,
 		Settled:        uint64(p.settled()),
 		NewestWrite:    uint64(p.index.Newest(p.config.Datacenter)),
 		Acknowledged:   uint64(r.last.acknowledged),
@@ -126,7 +154,7 @@ func (p *Partition) offer(r *replica) {
 }
 
 func (p *Partition) header(r *replica) *peer.Replicate {
-	return &peer.Replicate{
+	header := &peer.Replicate{
 		Datacenter:     p.config.Datacenter,
 		Clock:          uint64(p.publicClock()),
 		Mark:           &peer.Mark{Run: p.run, Sequence: p.saved.Sequence},
@@ -136,13 +164,19 @@ func (p *Partition) header(r *replica) *peer.Replicate {
 		Paused:         p.diskIsFull(),
 		Floor:          p.summary.GetFloor(),
 		Horizon:        uint64(p.horizon),
+		Checked:        r.checked,
+		Retirements:    p.retirements,
 	}
+	if r.checked != nil && p.precedesRuns(r.checked) {
+		header.RewindTo = uint64(p.rewindTo)
+	}
+	return header
 }
 
 // pull answers a link with the next span, read from the store.
 func (p *Partition) pull(m *peer.Pull) {
 	r := p.replica(m.Datacenter)
-	if r == nil {
+	if r == nil || !p.runIsSaved() {
 		return
 	}
 	span := p.header(r)

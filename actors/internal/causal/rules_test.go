@@ -13,10 +13,13 @@ import (
 // for a periodic save.
 const moment = 40 * time.Millisecond
 
+// startUp is long enough for new partitions to find each other.
+const startUp = 120 * time.Millisecond
+
 // running returns east and west, with three partitions each, in good health.
 func running(omit causal.Rule) *cluster {
 	c := newCluster(omit, 3, "east", "west")
-	c.run(moment)
+	c.run(startUp)
 	return c
 }
 

@@ -22,6 +22,7 @@ type server struct {
 	disk      disk
 	diskHangs bool
 	skew      time.Duration
+	frozenAt  hlc.Timestamp
 	maxMemory int64
 
 	// A crash loses all of these.
@@ -61,6 +62,12 @@ func (s *server) restartTree() {
 
 // crash loses memory, and the batch that was not yet synced.
 func (s *server) crash() { s.rules, s.flight = nil, nil }
+
+// restartFrom puts another folder in the place of the server's.
+func (s *server) restartFrom(folder disk) {
+	s.disk = folder
+	s.restart()
+}
 
 func (s *server) restart() {
 	s.crash()
@@ -116,7 +123,8 @@ func (s *server) toPartition(to *server, message proto.Message) {
 	s.post(to, message, func() { to.receive(nil, message) })
 }
 
-func (s *server) Now() hlc.Timestamp        { return beginning.Add(s.cluster.now + s.skew) }
+func (s *server) Now() hlc.Timestamp { return cmp.Or(s.frozenAt, beginning.Add(s.cluster.now+s.skew)) }
+
 func (s *server) ClusterNow() hlc.Timestamp { return max(s.Now(), beginning.Add(s.cluster.now)) }
 func (s *server) Uptime() time.Duration     { return s.cluster.now }
 
@@ -158,6 +166,10 @@ func (s *server) ToLink(datacenter string, message proto.Message) {
 			s.toPartition(s, pull)
 		}
 	})
+}
+
+func (s *server) ToReplica(datacenter string, message proto.Message) {
+	s.toPartition(s.cluster.at(datacenter, s.partition), message)
 }
 
 func (s *server) ToTree(report *peer.Report) { s.post(s, report, func() { s.report(report) }) }

@@ -1,6 +1,7 @@
 package causal
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -28,16 +29,25 @@ func (p *Partition) restore(encoded []byte) error {
 		p.clock.Observe(hlc.Timestamp(p.saved.Ceiling))
 	}
 	for _, m := range p.saved.Members {
-		if !slices.Contains(p.config.Datacenters, m.Datacenter) {
-			return fmt.Errorf("the data includes data centre %q and the cluster file does not; put its nodes back in the file", m.Datacenter)
+		if m.Stage == peer.Stage_STAGE_ACTIVE && !slices.Contains(p.config.Datacenters, m.Datacenter) {
+			return fmt.Errorf("the data includes data centre %q and the cluster file does not; put its nodes back, and take them out after `gentlerain datacenter retire %[1]s`", m.Datacenter)
 		}
 		r := p.addReplica(m.Datacenter, hlc.Timestamp(m.Received))
-		r.heard = m.Heard
+		r.heard, r.stage, r.shown = cmp.Or(m.Heard, r.heard), m.Stage, hlc.Timestamp(m.Shown)
 	}
-	for _, name := range p.config.Datacenters {
-		if name != p.config.Datacenter && p.replica(name) == nil {
-			p.addReplica(name, 0)
-		}
+
+	p.sealed, p.runs, p.retirements, p.condition = p.saved.Sequence, p.saved.Runs, retirementsOf(p.saved), p.saved.Condition
+	p.unconfirmedSince, p.staleSince = hlc.Timestamp(p.saved.UnconfirmedSince), hlc.Timestamp(p.saved.StaleSince)
+	p.rewindTo, p.serveAt = hlc.Timestamp(p.saved.RewindTo), hlc.Timestamp(p.saved.ServeAt)
+	if p.saved.Sequence == 0 {
+		p.condition = peer.Condition_CONDITION_EMPTY
+	}
+	p.Include(p.config.Datacenters)
+	if p.condition == peer.Condition_CONDITION_WHOLE {
+		p.beginRun(p.runs)
+		p.unconfirmedSince = cmp.Or(p.unconfirmedSince, p.runBegan)
+	} else {
+		p.startRebuild()
 	}
 	return nil
 }
@@ -45,17 +55,36 @@ func (p *Partition) restore(encoded []byte) error {
 // snapshot returns the state to save with the open batch.
 func (p *Partition) snapshot() *peer.State {
 	state := &peer.State{
-		Format:   stateFormat,
-		Sequence: p.saved.Sequence + 1,
-		Ceiling:  uint64(p.nextCeiling()),
-		Stable:   uint64(p.stable),
-		Horizon:  uint64(p.horizon),
+		Format:           stateFormat,
+		Sequence:         p.sealed + 1,
+		Ceiling:          uint64(p.nextCeiling()),
+		Stable:           uint64(p.stable),
+		Horizon:          uint64(p.horizon),
+		Runs:             p.runs,
+		Condition:        p.condition,
+		UnconfirmedSince: uint64(p.unconfirmedSince),
+		StaleSince:       uint64(p.staleSince),
+		RewindTo:         uint64(p.rewindTo),
+		ServeAt:          uint64(p.serveAt),
 	}
-	if !p.config.follows(SaveStableTimeWithWrites) && len(p.open.waiters) == 0 {
+	if !p.config.follows(SaveStableTimeWithWrites) && len(p.open.waiters) == 0 && len(p.open.Add) > 0 {
 		state.Stable = p.saved.Stable
 	}
 	for _, r := range p.replicas {
-		state.Members = append(state.Members, &peer.Member{Datacenter: r.name, Received: uint64(r.accepted), Heard: r.heard})
+		state.Members = append(state.Members, &peer.Member{Datacenter: r.name, Received: uint64(r.accepted), Heard: r.heard, Stage: r.stage, Shown: uint64(r.shown)})
+	}
+	if p.open.Replace {
+		state.Condition, state.UnconfirmedSince, state.StaleSince = peer.Condition_CONDITION_EMPTY, 0, 0
+		for _, m := range state.Members {
+			m.Received = 0
+		}
 	}
 	return state
+}
+
+func savedMember(state *peer.State, datacenter string) *peer.Member {
+	if i := slices.IndexFunc(state.Members, func(m *peer.Member) bool { return m.Datacenter == datacenter }); i >= 0 {
+		return state.Members[i]
+	}
+	return nil
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/gentlerain-db/gentlerain/messages"
 	"github.com/gentlerain-db/gentlerain/messages/hlc"
+	"github.com/gentlerain-db/gentlerain/messages/peer"
 )
 
 // lagLimit is how far the stable time may trail the clock before a cause is named.
@@ -13,6 +14,9 @@ const lagLimit = time.Second
 
 // Times returns the stable time, and the clock as far as it may be shown.
 func (p *Partition) Times() (stable, clock hlc.Timestamp) { return p.stable, p.publicClock() }
+
+// Serving reports whether the partition answers clients.
+func (p *Partition) Serving() bool { return p.serving() }
 
 // Memory estimates what the partition holds.
 func (p *Partition) Memory() int64 {
@@ -25,7 +29,6 @@ func (p *Partition) Status() *messages.PartitionStatus {
 	keys, versions, bytes := p.index.Size()
 	status := &messages.PartitionStatus{
 		Partition:   uint32(p.config.Partition),
-		State:       "serving",
 		Clock:       uint64(p.publicClock()),
 		StableTime:  uint64(p.stable),
 		Horizon:     uint64(p.horizon),
@@ -34,12 +37,22 @@ func (p *Partition) Status() *messages.PartitionStatus {
 		MemoryBytes: uint64(bytes),
 		HeldBackBy:  p.heldBackBy(),
 	}
-	if p.diskIsFull() {
+	if status.State, status.Detail = p.phase(); !p.serving() {
+		status.HeldBackBy = ""
+	} else if p.diskIsFull() {
 		status.Detail = p.diskFull(0).Message
 	} else if p.memoryIsFull() {
 		status.Detail = p.outOfMemory()
 	}
 	for _, r := range p.replicas {
+		if !r.active() {
+			membership := "retiring"
+			if savedMember(p.saved, r.name).GetStage() == peer.Stage_STAGE_RETIRED {
+				membership = "retired"
+			}
+			status.Replicas = append(status.Replicas, &messages.ReplicaStatus{Datacenter: r.name, Membership: membership, Received: uint64(r.received)})
+			continue
+		}
 		status.Replicas = append(status.Replicas, &messages.ReplicaStatus{
 			Datacenter:   r.name,
 			Membership:   "active",

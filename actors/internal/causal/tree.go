@@ -89,6 +89,11 @@ func (t *TreeNode) combine() *peer.Summary {
 		if i == 0 || s.GetFloor() < all.Floor {
 			all.Floor = s.GetFloor()
 		}
+		if i == 0 {
+			all.Retirements = s.GetRetirements()
+		} else {
+			all.Retirements = leastRetirements(all.Retirements, s.GetRetirements())
+		}
 		all.Clock, all.KnownStable = max(all.Clock, s.GetClock()), max(all.KnownStable, s.GetKnownStable())
 	}
 	return all
