@@ -2,6 +2,7 @@
 //
 //	supervisor
 //	├── coordinator              reads that span partitions
+//	├── clock                    compares the wall clock with other nodes'
 //	└── for each partition N
 //	    ├── partition/N          the rules, the versions and the disk
 //	    ├── heartbeat/N          its timer
@@ -13,9 +14,9 @@
 package actors
 
 import (
-	"fmt"
 	"log/slog"
 	"path/filepath"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -44,6 +45,13 @@ type Config struct {
 	Logger *slog.Logger
 	// Describe adds to a status what the actors cannot know.
 	Describe func(*messages.StatusReply)
+	// Reload reads the cluster file again, and calls SetLayout.
+	Reload func() error
+
+	// Links takes the faults that belong to the network. Without it the node allows no faults at all.
+	Links LinkFaults
+	// ClockOffset is a fault in force from the start.
+	ClockOffset time.Duration
 
 	// beforeSync lets tests hold or fail a partition's sync.
 	beforeSync func(partition int) error
@@ -63,17 +71,20 @@ type Node struct {
 
 	mu     sync.Mutex
 	health map[string]*health
+	// cut and delay are the link faults in force.
+	cut   []string
+	delay time.Duration
 }
 
 // Start checks the data folders and spawns the actors. The partitions load in
 // the background; Status tells when they serve.
 func Start(system *actor.ActorSystem, config Config) (*Node, error) {
-	n := &Node{config: config, system: system, clock: newWallClock(), health: map[string]*health{}}
+	n := &Node{config: config, system: system, clock: newWallClock(config.ClockOffset), health: map[string]*health{}}
 	routes := newRoutes(config.Layout)
 	n.routes.Store(routes)
 	for _, partition := range routes.local {
 		s := newSlot(partition, storage.Options{
-			Dir: filepath.Join(config.DataDir, fmt.Sprintf("partition-%d", partition)),
+			Dir: filepath.Join(config.DataDir, folderPrefix+strconv.Itoa(partition)),
 			Identity: storage.Identity{
 				Cluster:    config.Layout.Cluster,
 				Datacenter: config.Layout.Datacenter,
@@ -89,6 +100,7 @@ func Start(system *actor.ActorSystem, config Config) (*Node, error) {
 		}
 		n.slots = append(n.slots, s)
 	}
+	n.warnOfStrayFolders()
 	props := n.props(messages.SupervisorName, func() behaviour { return &supervisor{node: n} }, actor.WithGuardian(backoff{n}))
 	var err error
 	n.supervisor, err = system.Root.SpawnNamed(props, messages.SupervisorName)

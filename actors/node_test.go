@@ -34,6 +34,11 @@ func TestMain(m *testing.M) {
 	os.Exit(code)
 }
 
+type noLinks struct{}
+
+func (noLinks) SetCut([]string)        {}
+func (noLinks) SetDelay(time.Duration) {}
+
 // testNode is a cluster of one node, with the keys "0…" and "1…" in its two partitions.
 type testNode struct {
 	*Node
@@ -51,7 +56,7 @@ func startNode(t *testing.T, dir string, beforeSync func(int) error) testNode {
 			Nodes:     []*messages.NodeInfo{{Name: "solo", Datacenter: "east", Address: system.Address(), Partitions: []uint32{0, 1}}},
 		},
 		DataDir: dir, Retention: time.Minute, HeartbeatInterval: 5 * time.Millisecond, StableInterval: 10 * time.Millisecond, TreeFanout: 2, MaxMemory: 1 << 30,
-		Logger: log, Describe: func(*messages.StatusReply) {}, beforeSync: beforeSync,
+		Logger: log, Describe: func(*messages.StatusReply) {}, Links: noLinks{}, beforeSync: beforeSync,
 	})
 	if err != nil {
 		t.Fatal(err)
@@ -116,7 +121,7 @@ func (n testNode) expect(got, want string) {
 }
 
 func (n testNode) crash(name string) {
-	if err := n.Crash(name); err != nil {
+	if _, err := n.Inject(&messages.Fault{Crash: name}); err != nil {
 		n.t.Fatal(err)
 	}
 }

@@ -11,8 +11,14 @@ import (
 	"github.com/gentlerain-db/gentlerain/messages/peer"
 )
 
-// statusInterval is how stale a partition's published status may be.
-const statusInterval = 100 * time.Millisecond
+const (
+	// statusInterval is how stale a partition's published status may be.
+	statusInterval = 100 * time.Millisecond
+	// progressInterval spaces the log lines of a partition that does not yet serve.
+	progressInterval = 2 * time.Second
+
+	clockUndecided = "comparing its wall clock with other nodes'"
+)
 
 // partition drives the rules of one partition, and is their World.
 type partition struct {
@@ -22,7 +28,12 @@ type partition struct {
 	// rules is nil while the folder loads, and after the partition has stopped.
 	rules       *causal.Partition
 	replicators map[string]*actor.PID
+	// routes is what the rules were last told of the cluster.
+	routes      *routes
 	publishedAt time.Duration
+	// logged is the last progress that was logged, at loggedAt.
+	logged   string
+	loggedAt time.Duration
 }
 
 func (p *partition) receive(ctx actor.Context) bool {
@@ -36,11 +47,15 @@ func (p *partition) receive(ctx actor.Context) bool {
 	case *peer.Tick:
 		p.slot.ticking.Store(false)
 		if p.rules != nil {
-			p.rules.Receive(nil, m)
-			p.publish()
+			p.tick(m)
+		}
+	case retire:
+		if p.rules != nil {
+			p.rules.Retire(m.datacenter)
 		}
 	case proto.Message:
-		if p.rules == nil {
+		// Before the node knows the time, a write would be stamped with that of its last run.
+		if _, request := m.(messages.Correlated); p.rules == nil || request && !p.node.clock.decided() && p.rules.Serving() {
 			p.refuse(ctx)
 		} else if !p.rules.Receive(ctx.Sender(), m) {
 			return false
@@ -58,6 +73,15 @@ func (p *partition) start(self *actor.PID) {
 	p.replicators = map[string]*actor.PID{}
 	p.slot.ticking.Store(false)
 	p.disk = openDisk(p.slot, func(event diskEvent) { p.node.system.Root.Send(self, event) })
+}
+
+func (p *partition) tick(m *peer.Tick) {
+	if routes := p.node.routes.Load(); routes != p.routes {
+		p.routes = routes
+		p.rules.Include(routes.datacenters)
+	}
+	p.rules.Receive(nil, m)
+	p.publish()
 }
 
 func (p *partition) release(why string) {
@@ -115,9 +139,13 @@ func (p *partition) refuse(ctx actor.Context) {
 	node := p.node.config.Layout.Node
 	if err := p.slot.stopped.Load(); err != nil {
 		respond(ctx, messages.Fail(request.GetId(), messages.Code_CODE_STOPPED, "partition %d on node %s has stopped: %v", p.slot.partition, node, *err))
-	} else {
-		respond(ctx, messages.Fail(request.GetId(), messages.Code_CODE_UNAVAILABLE, "partition %d on node %s is loading its data; retry shortly", p.slot.partition, node))
+		return
 	}
+	doing := "loading its data"
+	if p.rules != nil {
+		doing = clockUndecided
+	}
+	respond(ctx, messages.Fail(request.GetId(), messages.Code_CODE_UNAVAILABLE, "partition %d on node %s is %s; retry shortly", p.slot.partition, node, doing))
 }
 
 func (p *partition) countMemory(bytes int64) { p.node.memory.Add(bytes - p.slot.memory.Swap(bytes)) }
@@ -127,13 +155,36 @@ func (p *partition) publish() {
 	p.slot.stable.Store(uint64(stable))
 	p.slot.clock.Store(uint64(clock))
 	p.countMemory(p.rules.Memory())
-	before := p.slot.status.Load()
-	if now := p.Uptime(); now-p.publishedAt >= statusInterval || before.State != "serving" {
-		status := p.rules.Status()
-		status.DiskBytes = uint64(p.disk.bytes.Load())
-		p.slot.status.Store(status)
-		p.publishedAt = now
-		logChanges(p.node.config.Logger, before, status)
+	before, now := p.slot.status.Load(), p.Uptime()
+	if now-p.publishedAt < statusInterval && before.State == "serving" && p.rules.Serving() {
+		return
+	}
+	status := p.rules.Status()
+	status.DiskBytes = uint64(p.disk.bytes.Load())
+	if status.State == "serving" && !p.node.clock.decided() {
+		status.State, status.Detail = "waiting", clockUndecided
+	}
+	p.slot.status.Store(status)
+	p.publishedAt = now
+	p.log(before, status)
+}
+
+// log keeps a healthy start quiet: a wait is told only once it has lasted.
+func (p *partition) log(before, status *messages.PartitionStatus) {
+	log, now := p.node.config.Logger, p.Uptime()
+	switch {
+	case status.State == "serving" || status.State == "stopped":
+		logChanges(log, before, status)
+		p.loggedAt, p.logged = now, ""
+	case status.State == "rebuilding" && before.State != status.State, now-p.loggedAt >= progressInterval && status.Detail != p.logged:
+		log.Info("partition is "+status.State, "partition", status.Partition, "detail", status.Detail)
+		p.loggedAt, p.logged = now, status.Detail
+	}
+}
+
+func (p *partition) ToReplica(datacenter string, message proto.Message) {
+	if replicas := p.node.routes.Load().partitions[datacenter]; replicas != nil {
+		p.node.system.Root.Send(replicas[p.slot.partition], message)
 	}
 }
 

@@ -31,6 +31,8 @@ type routes struct {
 	// partitions holds each data centre's partition actors, and tree this one's tree nodes.
 	partitions map[string][]*actor.PID
 	tree       []*actor.PID
+	// clocks holds the clock actors that this node compares itself with, by node.
+	clocks map[string]*actor.PID
 }
 
 func newRoutes(layout *messages.Welcome) *routes {
@@ -51,6 +53,7 @@ func newRoutes(layout *messages.Welcome) *routes {
 		}
 	}
 	slices.Sort(r.local)
+	r.clocks = clockNeighbours(layout)
 	r.datacenters = slices.Sorted(maps.Keys(r.partitions))
 	return r
 }
@@ -64,12 +67,14 @@ var (
 	fromClients = map[string][]protoreflect.FullName{
 		"partition":              names(&messages.Get{}, &messages.Put{}, &messages.Delete{}, &messages.Batch{}, &messages.Read{}, &messages.History{}, &messages.Await{}),
 		messages.CoordinatorName: names(&messages.Hello{}, &messages.Read{}, &messages.Scan{}, &messages.Await{}),
-		messages.SupervisorName:  names(&messages.Status{}),
+		messages.SupervisorName:  names(&messages.Status{}, &messages.Fault{}, &messages.Reload{}, &messages.Retire{}),
 	}
 	fromNodes = map[string][]protoreflect.FullName{
-		"partition":              names(&peer.Replicate{}, &peer.ReadKeys{}, &peer.ScanKeys{}, &peer.Unpin{}, &peer.AwaitStable{}),
+		"partition": names(&peer.Replicate{}, &peer.ReadKeys{}, &peer.ScanKeys{}, &peer.Unpin{}, &peer.AwaitStable{},
+			&peer.Survey{}, &peer.SurveyReply{}, &peer.Copy{}, &peer.CopyPage{}, &peer.Fetch{}, &peer.Fetched{}, &peer.Refused{}),
 		messages.CoordinatorName: names(&messages.Failure{}, &messages.AwaitReply{}, &peer.ReadKeysReply{}, &peer.ScanKeysReply{}),
 		"gst":                    names(&peer.Report{}, &peer.Stable{}),
+		clockName:                names(&peer.ClockReport{}),
 	}
 )
 

@@ -19,7 +19,9 @@ func (n *Node) Status() *messages.StatusReply {
 		status.Ready = status.Ready && partition.State == "serving"
 	}
 	status.MemoryBytes, status.MaxMemoryBytes = uint64(n.memory.Load()), uint64(n.config.MaxMemory)
+	status.Clock = n.clock.status()
 	n.mu.Lock()
+	status.Faults = n.faults()
 	for _, name := range slices.Sorted(maps.Keys(n.health)) {
 		h := n.health[name]
 		status.Actors = append(status.Actors, &messages.ActorStatus{Name: name, Restarts: h.restarts, Running: h.running.Load()})
@@ -37,7 +39,7 @@ func logChanges(log *slog.Logger, before, after *messages.PartitionStatus) {
 	case before.State != after.State && after.Detail == "":
 		log.Info("partition is "+after.State, "partition", after.Partition, "keys", after.Keys)
 	case before.State != after.State:
-		log.Info("partition is "+after.State, "partition", after.Partition, "detail", after.Detail)
+		log.Warn("partition is "+after.State, "partition", after.Partition, "detail", after.Detail)
 	case before.Detail == "" && after.Detail != "":
 		log.Warn("partition refuses writes", "partition", after.Partition, "cause", after.Detail)
 	case before.Detail != "" && after.Detail == "":

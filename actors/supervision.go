@@ -3,10 +3,7 @@ package actors
 import (
 	"errors"
 	"fmt"
-	"maps"
 	"runtime/debug"
-	"slices"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -43,22 +40,7 @@ type health struct {
 	delay    time.Duration
 }
 
-// crash makes the actor that receives it panic.
-type crash struct{}
-
 var errInjected = errors.New("injected crash")
-
-// Crash makes the named actor panic, so that its supervisor restarts it.
-func (n *Node) Crash(name string) error {
-	n.mu.Lock()
-	known := slices.Sorted(maps.Keys(n.health))
-	n.mu.Unlock()
-	if !slices.Contains(known, name) {
-		return fmt.Errorf("this node has no actor %.64q; its actors are %s", name, strings.Join(known, ", "))
-	}
-	n.system.Root.Send(n.system.NewLocalPID(name), crash{})
-	return nil
-}
 
 func (n *Node) props(name string, create func() behaviour, options ...actor.PropsOption) *actor.Props {
 	n.mu.Lock()
@@ -148,6 +130,10 @@ func (b backoff) HandleFailure(_ *actor.ActorSystem, parent actor.Supervisor, ch
 	b.node.mu.Lock()
 	defer b.node.mu.Unlock()
 	h := b.node.health[child.Id]
+	if h == nil {
+		// The supervisor is stopping it.
+		return
+	}
 	if time.Since(h.failedAt) > calmPeriod {
 		h.delay = 0
 	}

@@ -1,6 +1,7 @@
 package actors
 
 import (
+	"errors"
 	"strings"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -11,36 +12,55 @@ import (
 // supervisor is the parent of a node's actors, and answers for the node as a whole.
 type supervisor struct {
 	node *Node
+	// replicators holds the children that come and go with data centres.
+	replicators map[string]*actor.PID
 }
+
+// inline is for actors that only pass a message on, which costs less than waking a goroutine.
+var inline = actor.WithDispatcher(actor.NewSynchronizedDispatcher(300))
 
 func (s *supervisor) receive(ctx actor.Context) bool {
 	switch m := ctx.Message().(type) {
 	case *actor.Started:
 		s.spawnAll(ctx)
+	case relayout:
+		s.matchReplicators(ctx)
 	case *messages.Status:
 		status := s.node.Status()
 		status.Id = m.Id
 		respond(ctx, status)
+	case *messages.Fault:
+		faults, err := s.node.Inject(m)
+		respondUnless(ctx, err, &messages.FaultReply{Id: m.Id, Faults: faults})
+	case *messages.Reload:
+		respondUnless(ctx, s.node.config.Reload(), &messages.Done{Id: m.Id})
+	case *messages.Retire:
+		respondUnless(ctx, s.node.Retire(m.Datacenter), &messages.Done{Id: m.Id})
 	default:
 		return false
 	}
 	return true
 }
 
+// respondUnless sends answer, or err in its place.
+func respondUnless(ctx actor.Context, err error, answer messages.Correlated) {
+	switch {
+	case errors.Is(err, errNoFaults):
+		answer = messages.Fail(answer.GetId(), messages.Code_CODE_FORBIDDEN, "%v", err)
+	case err != nil:
+		answer = messages.Fail(answer.GetId(), messages.Code_CODE_INVALID, "%v", err)
+	}
+	respond(ctx, answer)
+}
+
 func (s *supervisor) release(string) {}
 
 func (s *supervisor) spawnAll(ctx actor.Context) {
 	n := s.node
-	routes := n.routes.Load()
-	// These only pass a message on, which costs less than waking a goroutine.
-	inline := actor.WithDispatcher(actor.NewSynchronizedDispatcher(300))
+	s.spawn(ctx, clockName, func() behaviour { return &clock{node: n} })
+	s.matchReplicators(ctx)
 	for _, slot := range n.slots {
 		p := slot.partition
-		for _, datacenter := range routes.datacenters {
-			if datacenter != routes.layout.Datacenter {
-				s.spawn(ctx, replicatorName(p, datacenter), func() behaviour { return newReplicator(n, p, datacenter) }, inline)
-			}
-		}
 		s.spawn(ctx, treeName(p), func() behaviour { return newTreeNode(n, p) }, inline)
 		s.spawn(ctx, messages.PartitionName(p), func() behaviour { return &partition{world: world{n}, slot: slot} })
 		s.spawn(ctx, heartbeatName(p), func() behaviour { return &heartbeat{node: n, slot: slot} }, inline)
@@ -48,13 +68,38 @@ func (s *supervisor) spawnAll(ctx actor.Context) {
 	s.spawn(ctx, messages.CoordinatorName, func() behaviour { return newCoordinator(n) })
 }
 
+// matchReplicators leaves one replicator for each partition and other data centre.
+func (s *supervisor) matchReplicators(ctx actor.Context) {
+	n, routes, wanted := s.node, s.node.routes.Load(), map[string]*actor.PID{}
+	for _, p := range routes.local {
+		for _, datacenter := range routes.datacenters {
+			if name := replicatorName(p, datacenter); s.replicators[name] != nil {
+				wanted[name] = s.replicators[name]
+			} else if datacenter != routes.layout.Datacenter {
+				wanted[name] = s.spawn(ctx, name, func() behaviour { return newReplicator(n, p, datacenter) }, inline)
+			}
+		}
+	}
+	for name, pid := range s.replicators {
+		if wanted[name] == nil {
+			n.mu.Lock()
+			delete(n.health, name)
+			n.mu.Unlock()
+			ctx.Stop(pid)
+		}
+	}
+	s.replicators = wanted
+}
+
 // spawn starts a child under its own name, without the parent's that
 // Proto.Actor would put before it.
-func (s *supervisor) spawn(ctx actor.Context, name string, create func() behaviour, options ...actor.PropsOption) {
+func (s *supervisor) spawn(ctx actor.Context, name string, create func() behaviour, options ...actor.PropsOption) *actor.PID {
 	options = append(options, actor.WithSpawnFunc(func(system *actor.ActorSystem, id string, props *actor.Props, parent actor.SpawnerContext) (*actor.PID, error) {
 		return actor.DefaultSpawner(system, strings.TrimPrefix(id, messages.SupervisorName+"/"), props, parent)
 	}))
-	if _, err := ctx.SpawnNamed(s.node.props(name, create, options...), name); err != nil {
+	pid, err := ctx.SpawnNamed(s.node.props(name, create, options...), name)
+	if err != nil {
 		panic(err)
 	}
+	return pid
 }

@@ -15,7 +15,7 @@ import (
 type world struct{ node *Node }
 
 func (w world) Now() hlc.Timestamp        { return w.node.clock.now() }
-func (w world) ClusterNow() hlc.Timestamp { return w.node.clock.now() }
+func (w world) ClusterNow() hlc.Timestamp { return w.node.clock.clusterNow() }
 func (w world) Uptime() time.Duration     { return w.node.clock.uptime() }
 func (w world) Random() uint64            { return rand.Uint64() }
 

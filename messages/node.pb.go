@@ -388,8 +388,11 @@ type StatusReply struct {
 	Links          []*LinkStatus      `protobuf:"bytes,9,rep,name=links,proto3" json:"links,omitempty"`
 	MemoryBytes    uint64             `protobuf:"varint,10,opt,name=memory_bytes,json=memoryBytes,proto3" json:"memory_bytes,omitempty"`
 	MaxMemoryBytes uint64             `protobuf:"varint,11,opt,name=max_memory_bytes,json=maxMemoryBytes,proto3" json:"max_memory_bytes,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	Clock          *ClockStatus       `protobuf:"bytes,12,opt,name=clock,proto3" json:"clock,omitempty"`
+	// The faults in force. Absent unless the node allows faults.
+	Faults        *Faults `protobuf:"bytes,13,opt,name=faults,proto3" json:"faults,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StatusReply) Reset() {
@@ -499,6 +502,137 @@ func (x *StatusReply) GetMaxMemoryBytes() uint64 {
 	return 0
 }
 
+func (x *StatusReply) GetClock() *ClockStatus {
+	if x != nil {
+		return x.Clock
+	}
+	return nil
+}
+
+func (x *StatusReply) GetFaults() *Faults {
+	if x != nil {
+		return x.Faults
+	}
+	return nil
+}
+
+// ClockStatus is the state of a node's wall clock.
+type ClockStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Set while it is far ahead of the others'. The node then keeps time by its monotonic clock.
+	Distrusted bool `protobuf:"varint,1,opt,name=distrusted,proto3" json:"distrusted,omitempty"`
+	// Its reading, in Unix nanoseconds.
+	Wall int64 `protobuf:"fixed64,2,opt,name=wall,proto3" json:"wall,omitempty"`
+	// The nodes that it has compared itself with in the last few seconds.
+	Offsets       []*ClockOffset `protobuf:"bytes,3,rep,name=offsets,proto3" json:"offsets,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ClockStatus) Reset() {
+	*x = ClockStatus{}
+	mi := &file_gentlerain_node_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ClockStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ClockStatus) ProtoMessage() {}
+
+func (x *ClockStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_gentlerain_node_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ClockStatus.ProtoReflect.Descriptor instead.
+func (*ClockStatus) Descriptor() ([]byte, []int) {
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *ClockStatus) GetDistrusted() bool {
+	if x != nil {
+		return x.Distrusted
+	}
+	return false
+}
+
+func (x *ClockStatus) GetWall() int64 {
+	if x != nil {
+		return x.Wall
+	}
+	return 0
+}
+
+func (x *ClockStatus) GetOffsets() []*ClockOffset {
+	if x != nil {
+		return x.Offsets
+	}
+	return nil
+}
+
+type ClockOffset struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Node  string                 `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
+	// How far this node's wall clock is ahead of that one's, plus a message's delay.
+	AheadNanos    int64 `protobuf:"varint,2,opt,name=ahead_nanos,json=aheadNanos,proto3" json:"ahead_nanos,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ClockOffset) Reset() {
+	*x = ClockOffset{}
+	mi := &file_gentlerain_node_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ClockOffset) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ClockOffset) ProtoMessage() {}
+
+func (x *ClockOffset) ProtoReflect() protoreflect.Message {
+	mi := &file_gentlerain_node_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ClockOffset.ProtoReflect.Descriptor instead.
+func (*ClockOffset) Descriptor() ([]byte, []int) {
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *ClockOffset) GetNode() string {
+	if x != nil {
+		return x.Node
+	}
+	return ""
+}
+
+func (x *ClockOffset) GetAheadNanos() int64 {
+	if x != nil {
+		return x.AheadNanos
+	}
+	return 0
+}
+
 type PartitionStatus struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
 	Partition uint32                 `protobuf:"varint,1,opt,name=partition,proto3" json:"partition,omitempty"`
@@ -522,7 +656,7 @@ type PartitionStatus struct {
 
 func (x *PartitionStatus) Reset() {
 	*x = PartitionStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[7]
+	mi := &file_gentlerain_node_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -534,7 +668,7 @@ func (x *PartitionStatus) String() string {
 func (*PartitionStatus) ProtoMessage() {}
 
 func (x *PartitionStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[7]
+	mi := &file_gentlerain_node_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -547,7 +681,7 @@ func (x *PartitionStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PartitionStatus.ProtoReflect.Descriptor instead.
 func (*PartitionStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{7}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *PartitionStatus) GetPartition() uint32 {
@@ -654,7 +788,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[8]
+	mi := &file_gentlerain_node_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -666,7 +800,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[8]
+	mi := &file_gentlerain_node_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -679,7 +813,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{8}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ReplicaStatus) GetDatacenter() string {
@@ -736,7 +870,7 @@ type ActorStatus struct {
 
 func (x *ActorStatus) Reset() {
 	*x = ActorStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[9]
+	mi := &file_gentlerain_node_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -748,7 +882,7 @@ func (x *ActorStatus) String() string {
 func (*ActorStatus) ProtoMessage() {}
 
 func (x *ActorStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[9]
+	mi := &file_gentlerain_node_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -761,7 +895,7 @@ func (x *ActorStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActorStatus.ProtoReflect.Descriptor instead.
 func (*ActorStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{9}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ActorStatus) GetName() string {
@@ -799,7 +933,7 @@ type LinkStatus struct {
 
 func (x *LinkStatus) Reset() {
 	*x = LinkStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[10]
+	mi := &file_gentlerain_node_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -811,7 +945,7 @@ func (x *LinkStatus) String() string {
 func (*LinkStatus) ProtoMessage() {}
 
 func (x *LinkStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[10]
+	mi := &file_gentlerain_node_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -824,7 +958,7 @@ func (x *LinkStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkStatus.ProtoReflect.Descriptor instead.
 func (*LinkStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{10}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *LinkStatus) GetNode() string {
@@ -859,7 +993,7 @@ var File_gentlerain_node_proto protoreflect.FileDescriptor
 
 const file_gentlerain_node_proto_rawDesc = "" +
 	"\n" +
-	"\x15gentlerain/node.proto\x12\rgentlerain.v1\"\x17\n" +
+	"\x15gentlerain/node.proto\x12\rgentlerain.v1\x1a\x16gentlerain/admin.proto\"\x17\n" +
 	"\x05Hello\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\"\xce\x01\n" +
 	"\aWelcome\x12\x0e\n" +
@@ -889,7 +1023,7 @@ const file_gentlerain_node_proto_rawDesc = "" +
 	"partitions\x18\x04 \x03(\rR\n" +
 	"partitions\"\x18\n" +
 	"\x06Status\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\x04R\x02id\"\x8d\x03\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\"\xee\x03\n" +
 	"\vStatusReply\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\x12\x12\n" +
@@ -906,7 +1040,19 @@ const file_gentlerain_node_proto_rawDesc = "" +
 	"\x05links\x18\t \x03(\v2\x19.gentlerain.v1.LinkStatusR\x05links\x12!\n" +
 	"\fmemory_bytes\x18\n" +
 	" \x01(\x04R\vmemoryBytes\x12(\n" +
-	"\x10max_memory_bytes\x18\v \x01(\x04R\x0emaxMemoryBytes\"\xfc\x02\n" +
+	"\x10max_memory_bytes\x18\v \x01(\x04R\x0emaxMemoryBytes\x120\n" +
+	"\x05clock\x18\f \x01(\v2\x1a.gentlerain.v1.ClockStatusR\x05clock\x12-\n" +
+	"\x06faults\x18\r \x01(\v2\x15.gentlerain.v1.FaultsR\x06faults\"w\n" +
+	"\vClockStatus\x12\x1e\n" +
+	"\n" +
+	"distrusted\x18\x01 \x01(\bR\n" +
+	"distrusted\x12\x12\n" +
+	"\x04wall\x18\x02 \x01(\x10R\x04wall\x124\n" +
+	"\aoffsets\x18\x03 \x03(\v2\x1a.gentlerain.v1.ClockOffsetR\aoffsets\"B\n" +
+	"\vClockOffset\x12\x12\n" +
+	"\x04node\x18\x01 \x01(\tR\x04node\x12\x1f\n" +
+	"\vahead_nanos\x18\x02 \x01(\x03R\n" +
+	"aheadNanos\"\xfc\x02\n" +
 	"\x0fPartitionStatus\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12\x16\n" +
@@ -960,7 +1106,7 @@ func file_gentlerain_node_proto_rawDescGZIP() []byte {
 	return file_gentlerain_node_proto_rawDescData
 }
 
-var file_gentlerain_node_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_gentlerain_node_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_gentlerain_node_proto_goTypes = []any{
 	(*Hello)(nil),           // 0: gentlerain.v1.Hello
 	(*Welcome)(nil),         // 1: gentlerain.v1.Welcome
@@ -969,24 +1115,30 @@ var file_gentlerain_node_proto_goTypes = []any{
 	(*NodeInfo)(nil),        // 4: gentlerain.v1.NodeInfo
 	(*Status)(nil),          // 5: gentlerain.v1.Status
 	(*StatusReply)(nil),     // 6: gentlerain.v1.StatusReply
-	(*PartitionStatus)(nil), // 7: gentlerain.v1.PartitionStatus
-	(*ReplicaStatus)(nil),   // 8: gentlerain.v1.ReplicaStatus
-	(*ActorStatus)(nil),     // 9: gentlerain.v1.ActorStatus
-	(*LinkStatus)(nil),      // 10: gentlerain.v1.LinkStatus
+	(*ClockStatus)(nil),     // 7: gentlerain.v1.ClockStatus
+	(*ClockOffset)(nil),     // 8: gentlerain.v1.ClockOffset
+	(*PartitionStatus)(nil), // 9: gentlerain.v1.PartitionStatus
+	(*ReplicaStatus)(nil),   // 10: gentlerain.v1.ReplicaStatus
+	(*ActorStatus)(nil),     // 11: gentlerain.v1.ActorStatus
+	(*LinkStatus)(nil),      // 12: gentlerain.v1.LinkStatus
+	(*Faults)(nil),          // 13: gentlerain.v1.Faults
 }
 var file_gentlerain_node_proto_depIdxs = []int32{
 	2,  // 0: gentlerain.v1.Welcome.placement:type_name -> gentlerain.v1.Placement
 	4,  // 1: gentlerain.v1.Welcome.nodes:type_name -> gentlerain.v1.NodeInfo
 	3,  // 2: gentlerain.v1.Placement.pins:type_name -> gentlerain.v1.PrefixPin
-	7,  // 3: gentlerain.v1.StatusReply.partitions:type_name -> gentlerain.v1.PartitionStatus
-	9,  // 4: gentlerain.v1.StatusReply.actors:type_name -> gentlerain.v1.ActorStatus
-	10, // 5: gentlerain.v1.StatusReply.links:type_name -> gentlerain.v1.LinkStatus
-	8,  // 6: gentlerain.v1.PartitionStatus.replicas:type_name -> gentlerain.v1.ReplicaStatus
-	7,  // [7:7] is the sub-list for method output_type
-	7,  // [7:7] is the sub-list for method input_type
-	7,  // [7:7] is the sub-list for extension type_name
-	7,  // [7:7] is the sub-list for extension extendee
-	0,  // [0:7] is the sub-list for field type_name
+	9,  // 3: gentlerain.v1.StatusReply.partitions:type_name -> gentlerain.v1.PartitionStatus
+	11, // 4: gentlerain.v1.StatusReply.actors:type_name -> gentlerain.v1.ActorStatus
+	12, // 5: gentlerain.v1.StatusReply.links:type_name -> gentlerain.v1.LinkStatus
+	7,  // 6: gentlerain.v1.StatusReply.clock:type_name -> gentlerain.v1.ClockStatus
+	13, // 7: gentlerain.v1.StatusReply.faults:type_name -> gentlerain.v1.Faults
+	8,  // 8: gentlerain.v1.ClockStatus.offsets:type_name -> gentlerain.v1.ClockOffset
+	10, // 9: gentlerain.v1.PartitionStatus.replicas:type_name -> gentlerain.v1.ReplicaStatus
+	10, // [10:10] is the sub-list for method output_type
+	10, // [10:10] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_gentlerain_node_proto_init() }
@@ -994,13 +1146,14 @@ func file_gentlerain_node_proto_init() {
 	if File_gentlerain_node_proto != nil {
 		return
 	}
+	file_gentlerain_admin_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_gentlerain_node_proto_rawDesc), len(file_gentlerain_node_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
