@@ -37,6 +37,10 @@ type Options struct {
 	DataDir string
 	// AllowFaults lets administrators inject faults.
 	AllowFaults bool
+	// ClockOffset shifts the wall clock from the start. It needs AllowFaults.
+	ClockOffset time.Duration
+	// ReadConfig gives Reload the cluster as it is now.
+	ReadConfig func() (*config.Cluster, error)
 	// Logger defaults to slog.Default.
 	Logger *slog.Logger
 }
@@ -45,6 +49,7 @@ type Options struct {
 type Node struct {
 	endpoint *transport.Endpoint
 	actors   *actors.Node
+	reloader reloader
 	close    sync.Once
 }
 
@@ -53,6 +58,9 @@ type Node struct {
 func Start(options Options) (*Node, error) {
 	if options.Config == nil || options.DataDir == "" {
 		return nil, errors.New("a node needs a cluster and a folder; set Options.Config and Options.DataDir")
+	}
+	if options.ClockOffset != 0 && !options.AllowFaults {
+		return nil, errors.New("a clock offset is a fault; allow faults, or leave it out")
 	}
 	cluster := options.Config
 	if err := cluster.Validate(); err != nil {
@@ -64,6 +72,11 @@ func Start(options Options) (*Node, error) {
 	}
 	log := cmp.Or(options.Logger, slog.Default()).With("node", self.Name)
 	n := &Node{}
+	options.Logger = log
+	n.reloader.options = options
+	// A Reload that arrives at once waits for the start to end.
+	n.reloader.mu.Lock()
+	defer n.reloader.mu.Unlock()
 	n.endpoint, err = transport.StartNode(transport.NodeOptions{
 		Listen:     cmp.Or(self.Listen, self.Actor),
 		Advertise:  self.Actor,
@@ -89,6 +102,9 @@ func Start(options Options) (*Node, error) {
 		TreeFanout:        cluster.TreeFanout,
 		MaxMemory:         cmp.Or(cluster.MaxMemory, defaultMaxMemory()),
 		Logger:            log,
+		Reload:            n.Reload,
+		Links:             n.linkFaults(options),
+		ClockOffset:       options.ClockOffset,
 		Describe: func(status *messages.StatusReply) {
 			status.Version, status.Links = Version(), n.endpoint.Links()
 		},

@@ -1,5 +1,6 @@
 // Package clustertest runs a whole gentlerain cluster inside a test: real
-// nodes, sockets and files, on loopback and in one process.
+// nodes, sockets and files, on loopback and in one process. A test can crash
+// its actors, cut or delay its links, shift its clocks and destroy its disks.
 package clustertest
 
 import (
@@ -45,6 +46,7 @@ type Cluster struct {
 	config  *config.Cluster
 	nodes   map[string]*cluster.Node
 	clients map[string]*client.Client
+	faults  map[string]fault
 }
 
 // Start returns a cluster that serves, and that is closed when the test ends.
@@ -68,6 +70,7 @@ func New(dir string, options Options) (*Cluster, error) {
 		config:  &config.Cluster{Name: "test", Partitions: cmp.Or(options.Partitions, 2)},
 		nodes:   map[string]*cluster.Node{},
 		clients: map[string]*client.Client{},
+		faults:  map[string]fault{},
 	}
 	if len(options.Datacenters) == 0 {
 		options.Datacenters = []string{"east", "west"}
@@ -117,9 +120,16 @@ func (c *Cluster) start(name string) error {
 	if c.nodes[name] != nil {
 		return fmt.Errorf("node %s is running already; stop it first", name)
 	}
-	node, err := cluster.Start(cluster.Options{Config: c.config, Node: name, DataDir: c.DataDir(name), AllowFaults: true, Logger: c.log})
-	if err == nil {
-		c.nodes[name] = node
+	f, faulty := c.faults[name]
+	node, err := cluster.Start(cluster.Options{
+		Config: c.config, Node: name, DataDir: c.DataDir(name), Logger: c.log, AllowFaults: true, ClockOffset: f.offset,
+		ReadConfig: func() (*config.Cluster, error) { return c.Config(), nil },
+	})
+	if err != nil {
+		return err
+	}
+	if c.nodes[name] = node; faulty {
+		_, err = node.Inject(f.message())
 	}
 	return err
 }
