@@ -180,11 +180,13 @@ func (w *workload) advance(operations int64) {
 }
 
 // finish stops the sessions. It demands every acknowledged write everywhere,
-// the same value of every key everywhere, and a causal history.
-func (w *workload) finish() {
+// the same value of every key everywhere, and a causal history. Others are
+// clients of data centres that had no session.
+func (w *workload) finish(others ...*client.Client) {
 	w.t.Helper()
 	w.stop()
 	w.workers.Wait()
+	w.clients = append(w.clients, others...)
 	for _, c := range w.clients {
 		session := c.NewSession()
 		for key, want := range w.acknowledged {
