@@ -8,6 +8,7 @@ package cluster
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -18,6 +19,8 @@ import (
 
 	"github.com/gentlerain-db/gentlerain/actors"
 	"github.com/gentlerain-db/gentlerain/cluster/config"
+	"github.com/gentlerain-db/gentlerain/cluster/internal/access"
+	"github.com/gentlerain-db/gentlerain/cluster/internal/admin"
 	"github.com/gentlerain-db/gentlerain/cluster/internal/transport"
 	"github.com/gentlerain-db/gentlerain/messages"
 )
@@ -49,6 +52,10 @@ type Options struct {
 type Node struct {
 	endpoint *transport.Endpoint
 	actors   *actors.Node
+	http     *admin.Server
+	// users and tls guard every port. Each is nil if the cluster goes without.
+	users    *access.Users
+	tls      *tls.Config
 	reloader reloader
 	close    sync.Once
 }
@@ -72,6 +79,9 @@ func Start(options Options) (*Node, error) {
 	}
 	log := cmp.Or(options.Logger, slog.Default()).With("node", self.Name)
 	n := &Node{}
+	if n.users, n.tls, err = loadSecurity(cluster, self, log); err != nil {
+		return nil, err
+	}
 	options.Logger = log
 	n.reloader.options = options
 	// A Reload that arrives at once waits for the start to end.
@@ -86,6 +96,8 @@ func Start(options Options) (*Node, error) {
 		Placement:  agreement(cluster),
 		Peers:      peersOf(cluster, self),
 		Logger:     log,
+		TLS:        n.tls,
+		Users:      n.users,
 		Allow: func(from transport.Origin, target string, message protoreflect.FullName) bool {
 			return actors.Accepts(target, message, from.Peer != nil)
 		},
@@ -112,6 +124,9 @@ func Start(options Options) (*Node, error) {
 	if err != nil {
 		n.endpoint.Close()
 		return nil, err
+	}
+	if err := n.startHTTP(self, log); err != nil {
+		return nil, errors.Join(err, n.Close())
 	}
 	return n, nil
 }
@@ -151,6 +166,7 @@ func (n *Node) Close() error {
 	n.close.Do(func() {
 		ctx, cancel := context.WithTimeout(context.Background(), drainLimit)
 		defer cancel()
+		n.http.Close()
 		n.endpoint.Drain(ctx)
 		n.actors.Stop()
 		n.endpoint.Close()

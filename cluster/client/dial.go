@@ -69,6 +69,9 @@ func (o *options) check() error {
 	if o.listen != "" || o.advertise != "" {
 		return failf(messages.Code_CODE_INVALID, "an ActorSystem has its own address; leave out WithListen and WithAdvertise, and configure its remote")
 	}
+	if o.tls != nil || o.user != "" {
+		return failf(messages.Code_CODE_INVALID, "an ActorSystem makes its own connections; leave out WithTLS and WithUser, and give its remote the credentials as dial options")
+	}
 	if _, _, err := net.SplitHostPort(o.system.Address()); err != nil {
 		return failf(messages.Code_CODE_INVALID, "the ActorSystem has no network address for answers; start its remote before Dial")
 	}
@@ -83,7 +86,8 @@ func dialSeed(ctx context.Context, seed string, chosen options) (*Client, error)
 	c := &Client{seeds: chosen.seeds, timeout: chosen.timeout, logger: chosen.logger, stale: make(chan struct{}, 1)}
 	system := chosen.system
 	if system == nil {
-		c.endpoint, err = transport.StartClient(transport.ClientOptions{Listen: chosen.listen, Advertise: chosen.advertise, Logger: chosen.logger})
+		c.endpoint, err = transport.StartClient(transport.ClientOptions{Listen: chosen.listen, Advertise: chosen.advertise, Logger: chosen.logger,
+			TLS: chosen.tls, User: chosen.user, Password: chosen.password})
 		if err != nil {
 			return nil, failf(messages.Code_CODE_INVALID, "the client cannot take answers: %v", err)
 		}

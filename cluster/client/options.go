@@ -1,6 +1,7 @@
 package client
 
 import (
+	"crypto/tls"
 	"log/slog"
 	"time"
 
@@ -14,13 +15,15 @@ const defaultTimeout = 10 * time.Second
 type Option func(*options)
 
 type options struct {
-	datacenter string
-	seeds      []string
-	system     *actor.ActorSystem
-	listen     string
-	advertise  string
-	timeout    time.Duration
-	logger     *slog.Logger
+	datacenter     string
+	seeds          []string
+	system         *actor.ActorSystem
+	listen         string
+	advertise      string
+	timeout        time.Duration
+	logger         *slog.Logger
+	tls            *tls.Config
+	user, password string
 }
 
 // WithDatacenter uses the named data centre, and not that of the node dialled.
@@ -30,6 +33,17 @@ func WithDatacenter(name string) Option { return func(o *options) { o.datacenter
 // If they span data centres, choose one with WithDatacenter.
 func WithSeeds(addresses ...string) Option {
 	return func(o *options) { o.seeds = append(o.seeds, addresses...) }
+}
+
+// WithTLS connects over TLS. Put the cluster's authority in the configuration's
+// RootCAs. The client needs a certificate of its own only with WithListen. A
+// failure of TLS that no retry would mend is ErrUnauthenticated.
+func WithTLS(config *tls.Config) Option { return func(o *options) { o.tls = config } }
+
+// WithUser signs in as one of the cluster's users. Without WithTLS the password
+// travels in the clear. A wrong one is ErrUnauthenticated.
+func WithUser(name, password string) Option {
+	return func(o *options) { o.user, o.password = name, password }
 }
 
 // WithActorSystem runs the client on the program's own ActorSystem. Its remote

@@ -22,6 +22,12 @@ type socket struct {
 	machine string
 }
 
+type addressSetting struct{ key, address string }
+
+func (n *Node) addresses() []addressSetting {
+	return []addressSetting{{"actor", n.Actor}, {"listen", n.Listen}, {"redis", n.Redis}, {"http", n.HTTP}}
+}
+
 func (c *Cluster) checkAddresses() error {
 	byPort := map[uint64][]socket{}
 	for i := range c.Nodes {
@@ -30,7 +36,7 @@ func (c *Cluster) checkAddresses() error {
 			return inNode(i, "actor").errorf(`node %q has no actor address; add a line such as actor = "127.0.0.1:7380"`, node.Name)
 		}
 		machine := ""
-		for _, setting := range []struct{ key, address string }{{"actor", node.Actor}, {"listen", node.Listen}, {"redis", node.Redis}, {"http", node.HTTP}} {
+		for _, setting := range node.addresses() {
 			if setting.address == "" {
 				continue
 			}

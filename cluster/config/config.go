@@ -30,8 +30,15 @@ type Cluster struct {
 	TreeFanout int
 	// MaxMemory is each node's budget in bytes. Zero draws it from the machine.
 	MaxMemory int64
-	// Insecure accepts unprotected traffic on addresses other than loopback.
+	// Insecure allows addresses other than loopback without both TLS and users.
 	Insecure bool
+	// TLSCA is the PEM file of the authorities that sign the nodes' certificates.
+	// With it, every port of every node speaks only TLS.
+	TLSCA string
+	// Dir is where relative paths start. Load sets it to the file's folder.
+	Dir string
+	// Users may sign in. Without any, everybody has every right.
+	Users []User
 	// Pins place key prefixes in chosen partitions.
 	Pins []Pin
 	// Nodes are the processes of every data centre. Their order means nothing.
@@ -55,6 +62,10 @@ type Node struct {
 	HTTP  string
 	// Listen is where the actor port is bound, if not at Actor.
 	Listen string
+	// Hosts are further names by which clients reach it.
+	Hosts []string
+	// TLSCert and TLSKey are its PEM files, given if and only if TLSCA is.
+	TLSCert, TLSKey string
 	// Partitions are those that it owns. If nil, Validate gives it a share of
 	// those that no node of its data centre lists. If empty, it owns none.
 	Partitions []int

@@ -18,6 +18,15 @@ func (c *Cluster) Encode() []byte {
 			fmt.Fprintf(&file, "%s = %s\n", key, tomlString(value))
 		}
 	}
+	writeList := func(key string, values []string) {
+		quoted := make([]string, len(values))
+		for i, value := range values {
+			quoted[i] = tomlString(value)
+		}
+		if len(values) > 0 {
+			fmt.Fprintf(&file, "%s = [%s]\n", key, strings.Join(quoted, ", "))
+		}
+	}
 	writeDuration := func(key string, value, fallback time.Duration) {
 		if value != 0 && value != fallback {
 			writeText(key, formatDuration(value))
@@ -38,6 +47,17 @@ func (c *Cluster) Encode() []byte {
 	if c.Insecure {
 		file.WriteString("insecure = true\n")
 	}
+	writeText("tls_ca", c.TLSCA)
+	for _, user := range c.Users {
+		file.WriteString("\n[[user]]\n")
+		writeText("name", user.Name)
+		writeText("password_hash", user.PasswordHash)
+		writeList("read", user.Read)
+		writeList("write", user.Write)
+		if user.Admin {
+			file.WriteString("admin = true\n")
+		}
+	}
 	for _, pin := range c.Pins {
 		fmt.Fprintf(&file, "\n[[pin]]\nprefix = %s\npartition = %d\n", tomlString(pin.Prefix), pin.Partition)
 	}
@@ -49,6 +69,9 @@ func (c *Cluster) Encode() []byte {
 		writeText("listen", node.Listen)
 		writeText("redis", node.Redis)
 		writeText("http", node.HTTP)
+		writeList("hosts", node.Hosts)
+		writeText("tls_cert", node.TLSCert)
+		writeText("tls_key", node.TLSKey)
 		if node.Partitions != nil {
 			list := make([]string, len(node.Partitions))
 			for i, partition := range node.Partitions {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
@@ -31,6 +32,7 @@ func Load(path string) (*Cluster, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
+	cluster.Dir = filepath.Dir(path)
 	return cluster, nil
 }
 
@@ -87,8 +89,20 @@ func (c *Cluster) settings() []setting {
 		{key: "tree_fanout", read: positive(&c.TreeFanout)},
 		{key: "max_memory", read: size(&c.MaxMemory)},
 		{key: "insecure", read: boolean(&c.Insecure)},
+		{key: "tls_ca", read: text(&c.TLSCA)},
+		{key: "user", read: tables(&c.Users, (*User).settings)},
 		{key: "pin", read: tables(&c.Pins, (*Pin).settings)},
 		{key: "node", read: tables(&c.Nodes, (*Node).settings)},
+	}
+}
+
+func (u *User) settings() []setting {
+	return []setting{
+		{key: "name", read: text(&u.Name)},
+		{key: "password_hash", read: text(&u.PasswordHash)},
+		{key: "read", read: texts(&u.Read, "sales/")},
+		{key: "write", read: texts(&u.Write, "sales/")},
+		{key: "admin", read: boolean(&u.Admin)},
 	}
 }
 
@@ -107,6 +121,9 @@ func (n *Node) settings() []setting {
 		{key: "listen", read: text(&n.Listen)},
 		{key: "redis", read: text(&n.Redis)},
 		{key: "http", read: text(&n.HTTP)},
+		{key: "hosts", read: texts(&n.Hosts, "db.example.com")},
+		{key: "tls_cert", read: text(&n.TLSCert)},
+		{key: "tls_key", read: text(&n.TLSKey)},
 		{key: "partitions", read: numbers(&n.Partitions)},
 	}
 }

@@ -16,6 +16,7 @@ type place struct {
 
 func topLevel(key string) place          { return place{key: key} }
 func inNode(index int, key string) place { return place{"node", index, key} }
+func inUser(index int, key string) place { return place{"user", index, key} }
 func inPin(index int, key string) place  { return place{"pin", index, key} }
 
 // problem is a mistake in a setting. Parse adds the line that it stands on.

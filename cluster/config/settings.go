@@ -51,8 +51,10 @@ func readTable(at place, table map[string]any, settings []setting) error {
 
 func unknownSetting(at place, known []string) error {
 	switch {
+	case at.table == "user" && at.key == "password":
+		return at.errorf("the cluster file holds no passwords; set password_hash to what `gentlerain password` prints")
 	case at.table != "" && slices.Contains(keysOf(new(Cluster).settings()), at.key):
-		return at.errorf("%s is a setting of the whole cluster, not of a %s; move it above the first [[node]] or [[pin]]", at.key, at.table)
+		return at.errorf("%s is a setting of the whole cluster, not of a %s; move it above the first [[node]], [[user]] or [[pin]]", at.key, at.table)
 	case at.table == "" && slices.Contains(keysOf(new(Node).settings()), at.key):
 		return at.errorf("%s is a setting of a node; move it below a [[node]] line", at.key)
 	}
@@ -68,10 +70,25 @@ func text(target *string) reader {
 		if *target, ok = value.(string); ok {
 			return nil
 		}
-		if at.key == "name" || at.key == "datacenter" || at.key == "prefix" {
+		if !slices.ContainsFunc(new(Node).addresses(), func(s addressSetting) bool { return s.key == at.key }) {
 			return at.errorf("%s must be text; put it in quotes", at.key)
 		}
 		return at.errorf(`%s must be an address; write it in quotes, like "127.0.0.1:7380"`, at.key)
+	}
+}
+
+// texts leaves an empty list nil, as Encode leaves it out.
+func texts(target *[]string, example string) reader {
+	return func(at place, value any) error {
+		list, ok := value.([]any)
+		for _, item := range list {
+			written, isText := item.(string)
+			*target, ok = append(*target, written), ok && isText
+		}
+		if !ok {
+			return at.errorf("%s must be a list of text; write it like %s = [%q]", at.key, at.key, example)
+		}
+		return nil
 	}
 }
 

@@ -41,7 +41,7 @@ var namePattern = regexp.MustCompile(`^[A-Za-z0-9]([A-Za-z0-9._-]*[A-Za-z0-9_-])
 // first mistake. It writes nothing to a Cluster that it has accepted before.
 func (c *Cluster) Validate() error {
 	c.fillDefaults()
-	for _, check := range []func() error{c.checkSettings, c.checkPins, c.checkNodes, c.checkAddresses, c.assignPartitions} {
+	for _, check := range []func() error{c.checkSettings, c.checkPins, c.checkNodes, c.checkAddresses, c.assignPartitions, c.checkUsers, c.checkTLS, c.checkExposure} {
 		if err := check(); err != nil {
 			return err
 		}

@@ -18,7 +18,7 @@ func TestSpreadIgnoresTheOrderOfNodes(t *testing.T) {
 		{Name: "e", Datacenter: "west", Actor: "e:1"},
 	}
 	rapid.Check(t, func(t *rapid.T) {
-		cluster := config.Cluster{Name: "demo", Partitions: 5, Nodes: rapid.Permutation(nodes).Draw(t, "nodes")}
+		cluster := config.Cluster{Name: "demo", Insecure: true, Partitions: 5, Nodes: rapid.Permutation(nodes).Draw(t, "nodes")}
 		for range 2 { // Validating again changes nothing.
 			if err := cluster.Validate(); err != nil {
 				t.Fatal(err)
@@ -50,7 +50,7 @@ func TestOnlyAddressesThatMustClashAreRefused(t *testing.T) {
 	} {
 		test.first.Name, test.first.Datacenter = "first", "east"
 		test.second.Name, test.second.Datacenter = "second", "west"
-		cluster := config.Cluster{Name: "demo", Partitions: 1, Nodes: []config.Node{test.first, test.second}}
+		cluster := config.Cluster{Name: "demo", Insecure: true, Partitions: 1, Nodes: []config.Node{test.first, test.second}}
 		if err := cluster.Validate(); (err == nil) != test.valid {
 			t.Errorf("%s: got %v", name, err)
 		}

@@ -25,9 +25,12 @@ var (
 	ErrBusy = errors.New("too many passwords wait to be checked; retry later")
 )
 
-// queueLimit is how long a password may wait for its turn. The number that wait
-// is bounded by each port's limit on connections.
-const queueLimit = 5 * time.Second
+const (
+	// queueLimit is how long a password may wait for its turn.
+	queueLimit = 5 * time.Second
+	// maxWaiting, for each name, has room for a large pool that connects at once.
+	maxWaiting = 1024
+)
 
 // Account describes a user.
 type Account struct {
@@ -59,7 +62,8 @@ type login struct {
 	verified atomic.Pointer[[]byte]
 	// turn lets one check of this name wait for a hash at a time, so that a flood
 	// on one name delays another by one hash, and a pool costs one hash in all.
-	turn chan struct{}
+	turn    chan struct{}
+	waiting atomic.Int32
 }
 
 // NewUsers returns nil if there are no accounts. An account whose hash fails
@@ -100,6 +104,10 @@ func (u *Users) Authenticate(name, password string) (*User, error) {
 	digest := mac.Sum(nil)
 	if l.remembers(digest) {
 		return l.user, nil
+	}
+	defer l.waiting.Add(-1)
+	if l.waiting.Add(1) > maxWaiting {
+		return nil, ErrBusy
 	}
 	late := time.NewTimer(u.patience)
 	defer late.Stop()

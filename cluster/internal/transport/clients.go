@@ -14,7 +14,10 @@ import (
 	"google.golang.org/grpc/status"
 )
 
-var errUnread = errors.New("the client does not read its answers")
+var (
+	errUnread     = errors.New("the client does not read its answers")
+	errUnfinished = errors.New("the client took too long to send one frame; send smaller requests")
+)
 
 func (c *connection) refuseClient(err error) error {
 	c.endpoint.notices.warn("refused a client", slog.String("from", c.socket.RemoteAddr().String()), slog.String("reason", err.Error()))
@@ -33,12 +36,12 @@ func (c *connection) serveClient(in *inlet, hello *remote.ServerConnection) erro
 	}
 	defer e.budget.clients.Add(-1)
 
-	d := e.openDoor(hello.Address, c.cancel)
+	d := e.openDoor(hello.Address, c.user, c.cancel)
 	defer d.leave()
 	var answers frameSender = c.stream
 	pumped := make(chan struct{})
 	if !c.identity.answersOnStream {
-		back, err := e.dialBack(c.ctx, c.socket.RemoteAddr(), hello)
+		back, err := c.dialBack(hello)
 		if err != nil {
 			return c.refuseClient(err)
 		}
@@ -109,6 +112,11 @@ func (e *Endpoint) expireRequests() {
 		case now := <-ticker.C:
 			e.mu.Lock()
 			doors := slices.Collect(maps.Keys(e.doors))
+			for _, c := range e.connections {
+				if c.by.intake.stalled(now) {
+					c.cancel(errUnfinished)
+				}
+			}
 			e.mu.Unlock()
 			for _, d := range doors {
 				d.expire(now)

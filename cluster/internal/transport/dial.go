@@ -35,7 +35,7 @@ func (d *dialled) close() {
 
 // dial opens one stream on one socket. The stream outlives ctx, and gRPC never
 // redials it: the caller decides when to try again.
-func (e *Endpoint) dial(ctx context.Context, address string, said metadata.MD, timeout time.Duration) (*dialled, error) {
+func (e *Endpoint) dial(ctx context.Context, address string, verify verifier, said metadata.MD, timeout time.Duration) (*dialled, error) {
 	ctx, stop := context.WithTimeout(ctx, timeout)
 	defer stop()
 	late := fmt.Errorf("no answer within %v", timeout)
@@ -47,6 +47,14 @@ func (e *Endpoint) dial(ctx context.Context, address string, said metadata.MD, t
 		return nil, rootCause(err)
 	}
 	d := &dialled{socket: &socket{Conn: conn}}
+	secured, err := e.secure(ctx, d.socket, address, verify)
+	if err != nil {
+		_ = conn.Close()
+		if ctx.Err() != nil {
+			return nil, late
+		}
+		return nil, err
+	}
 	var used atomic.Bool
 	d.client, err = grpc.NewClient("passthrough:///node",
 		grpc.WithAuthority(address),
@@ -54,9 +62,9 @@ func (e *Endpoint) dial(ctx context.Context, address string, said metadata.MD, t
 			if used.Swap(true) {
 				return nil, net.ErrClosed
 			}
-			return d.socket, nil
+			return secured, nil
 		}),
-		grpc.WithTransportCredentials(insecure.NewCredentials()),
+		grpc.WithTransportCredentials(insecure.NewCredentials()), // TLS, if any, is beneath gRPC.
 		grpc.WithDisableRetry(),
 		grpc.WithInitialWindowSize(windowBytes), grpc.WithInitialConnWindowSize(windowBytes),
 		grpc.WithReadBufferSize(bufferBytes), grpc.WithWriteBufferSize(bufferBytes),
@@ -115,6 +123,8 @@ func explain(err error) error {
 	switch {
 	case !ok:
 		return err
+	case state.Code() == codes.Unauthenticated:
+		return denyf("%w: %.600s", errRefused, state.Message())
 	case state.Code() == codes.FailedPrecondition:
 		return fmt.Errorf("%w: %.600s", errRefused, state.Message())
 	case state.Code() == codes.Unavailable || state.Code() == codes.Canceled:
@@ -137,16 +147,19 @@ func dialBackAddress(source net.Addr, claimed string) (string, error) {
 	return net.JoinHostPort(from, port), nil
 }
 
-func (e *Endpoint) dialBack(ctx context.Context, source net.Addr, client *remote.ServerConnection) (*dialled, error) {
-	address, err := dialBackAddress(source, client.GetAddress())
+func (c *connection) dialBack(client *remote.ServerConnection) (*dialled, error) {
+	address, err := dialBackAddress(c.socket.RemoteAddr(), client.GetAddress())
 	if err == nil {
 		var back *dialled
-		if back, err = e.dial(ctx, address, nil, dialBackTimeout); err == nil {
+		if back, err = c.endpoint.dial(c.ctx, address, c.sameClient, nil, dialBackTimeout); err == nil {
 			if back.systemID == client.GetSystemId() {
 				return back, nil
 			}
 			back.close()
 			err = errors.New("another program answers there")
+		}
+		if isDenial(err) {
+			return nil, fmt.Errorf("the node cannot dial back to address %s: %w", clip(address), err)
 		}
 		if address != client.GetAddress() {
 			err = fmt.Errorf("tried as %s, the host that the client came from: %w", clip(address), err)

@@ -11,6 +11,7 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/gentlerain-db/gentlerain/cluster/internal/access"
 	"github.com/gentlerain-db/gentlerain/messages"
 )
 
@@ -23,6 +24,7 @@ type door struct {
 	endpoint *Endpoint
 	pid      *actor.PID
 	address  string // the client's, as it spells it
+	user     *access.User
 	out      *outbox
 	hangUp   context.CancelCauseFunc
 
@@ -43,8 +45,8 @@ type ticket struct {
 	expires time.Time
 }
 
-func (e *Endpoint) openDoor(address string, hangUp context.CancelCauseFunc) *door {
-	d := &door{endpoint: e, address: address, hangUp: hangUp, out: newOutbox(&e.budget.replyBytes), tickets: map[uint32]ticket{}}
+func (e *Endpoint) openDoor(address string, user *access.User, hangUp context.CancelCauseFunc) *door {
+	d := &door{endpoint: e, address: address, user: user, hangUp: hangUp, out: newOutbox(&e.budget.replyBytes), tickets: map[uint32]ticket{}}
 	d.pid = e.system.NewLocalPID(doorPrefix + rand.Text())
 	e.system.ProcessRegistry.Add(d, d.pid.Id)
 	e.mu.Lock()
@@ -107,7 +109,10 @@ func (d *door) admit(a arrival) *messages.Failure {
 	if failure := d.reserve(bytes); failure != nil {
 		return failure
 	}
-	if failure := a.decode(request); failure != nil {
+	if failure = a.decode(request); failure == nil {
+		failure = d.user.Check(request)
+	}
+	if failure != nil {
 		d.mu.Lock()
 		d.requestBytes -= bytes
 		d.mu.Unlock()

@@ -12,6 +12,8 @@ package transport
 
 import (
 	"context"
+	"crypto/tls"
+	"errors"
 	"fmt"
 	"log/slog"
 	"sync"
@@ -19,8 +21,11 @@ import (
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
+	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"github.com/gentlerain-db/gentlerain/cluster/internal/access"
 )
 
 // Peer is another node of the cluster.
@@ -43,6 +48,10 @@ type NodeOptions struct {
 	// Peers may include this node.
 	Peers  []Peer
 	Logger *slog.Logger
+	// TLS has the node's certificate, and as RootCAs those that sign its peers'. Nil means no TLS.
+	TLS *tls.Config
+	// Users are who may be clients; nil admits anybody to everything.
+	Users *access.Users
 	// Allow decides whether a message may reach the named actor; nil allows all.
 	// It is not asked about system messages, which never pass, nor about a peer's
 	// answers to a Caller, which always do.
@@ -57,18 +66,24 @@ type ClientOptions struct {
 	// Advertise is the address that nodes are told; empty means the bound one.
 	Advertise string
 	Logger    *slog.Logger
+	// TLS is nil for none. With Listen it needs a certificate.
+	TLS *tls.Config
+	// User is empty for none.
+	User, Password string
 }
 
 // Endpoint joins one actor system to the network.
 type Endpoint struct {
-	options  NodeOptions
-	isNode   bool
-	system   *actor.ActorSystem
-	log      *slog.Logger
-	notices  *notices
-	server   *grpc.Server // nil for a client with no port
-	listener *listener
-	budget   budget
+	options NodeOptions
+	isNode  bool
+	// authorization is a client's user and password, as sent.
+	authorization string
+	system        *actor.ActorSystem
+	log           *slog.Logger
+	notices       *notices
+	server        *grpc.Server // nil for a client with no port
+	listener      *listener
+	budget        budget
 
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -98,7 +113,14 @@ func StartClient(options ClientOptions) (*Endpoint, error) {
 	if options.Listen == "" && options.Advertise != "" {
 		return nil, fmt.Errorf("the address %s is advertised but nothing listens; set the listen option too, or neither", options.Advertise)
 	}
-	return start(NodeOptions{Listen: options.Listen, Advertise: options.Advertise, Logger: options.Logger}, false, defaultLimits)
+	if secured := options.TLS; options.Listen != "" && secured != nil && len(secured.Certificates) == 0 {
+		return nil, errors.New("listening with TLS takes a certificate; get one with `gentlerain cert client`, or do not listen")
+	}
+	e, err := start(NodeOptions{Listen: options.Listen, Advertise: options.Advertise, Logger: options.Logger, TLS: options.TLS}, false, defaultLimits)
+	if err == nil && options.User != "" {
+		e.authorization = basicAuthorization(options.User, options.Password) // A client dials only on first use.
+	}
+	return e, err
 }
 
 func start(options NodeOptions, isNode bool, bounds limits) (*Endpoint, error) {
@@ -110,7 +132,7 @@ func start(options NodeOptions, isNode bool, bounds limits) (*Endpoint, error) {
 		e.log = slog.New(slog.DiscardHandler)
 	}
 	e.notices = &notices{log: e.log}
-	e.budget.limits = bounds
+	e.budget.limits, e.budget.intake = bounds, semaphore.NewWeighted(bounds.intakeBytes)
 	e.links.Store(&map[string]*link{})
 
 	address := "client:0"

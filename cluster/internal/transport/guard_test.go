@@ -25,7 +25,7 @@ func frameTo(target string, sender *actor.PID, message proto.Message) *remote.Re
 }
 
 func openStream(t testing.TB, from *Endpoint, to *testNode, said metadata.MD) *dialled {
-	stream := must(from.dial(t.Context(), to.system.Address(), said, patience))
+	stream := must(from.dial(t.Context(), to.system.Address(), nil, said, patience))
 	t.Cleanup(stream.close)
 	return stream
 }
@@ -209,7 +209,7 @@ func FuzzFrameGuard(f *testing.F) {
 			return
 		}
 		wrong = nil
-		d := e.openDoor(asker.Address, func(error) {})
+		d := e.openDoor(asker.Address, nil, func(error) {})
 		for _, in := range []inlet{
 			{endpoint: e, accept: d.admit, answer: d.refuse},
 			{endpoint: e, accept: func(a arrival) *messages.Failure { return e.acceptFromPeer(back, a) }},

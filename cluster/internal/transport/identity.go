@@ -20,6 +20,9 @@ const (
 	placementKey  = "gentlerain-placement-bin"
 	calleeKey     = "gentlerain-callee-bin"
 
+	// authorizationKey holds a user and password as in HTTP's Basic scheme.
+	authorizationKey = "authorization"
+
 	answersOnStream = "stream"
 )
 
@@ -40,6 +43,9 @@ func (e *Endpoint) introduction(callee string) metadata.MD {
 	said := metadata.Pairs(protocolKey, protocolVersion)
 	if e.listener == nil {
 		said.Set(answersKey, answersOnStream)
+	}
+	if e.authorization != "" {
+		said.Set(authorizationKey, e.authorization)
 	}
 	if e.isNode {
 		said.Set(clusterKey, e.options.Cluster)

@@ -4,6 +4,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/gentlerain-db/gentlerain/messages"
 )
 
@@ -23,6 +25,9 @@ const (
 	maxSockets = 4096
 	// smallReplyBytes may always wait on a connection, however much other clients hold.
 	smallReplyBytes = 64 << 10
+	// freeIntakeBytes may always be on their way in from a client, so that small
+	// requests never wait behind others' large ones.
+	freeIntakeBytes = 128 << 10
 	// windowBytes keeps a link with a 100 ms round trip busy at 80 MB/s.
 	windowBytes = 8 << 20
 	// bufferBytes lets one system call carry many small frames.
@@ -52,9 +57,11 @@ type limits struct {
 	connectionRequests, nodeRequests int64
 	// Bytes of requests, and apart from them of replies: a few of the largest messages.
 	connectionBytes, nodeBytes int64
+	// intakeBytes is for frames on their way in from all clients: several of the largest.
+	intakeBytes int64
 	// linkBytes is above all the replication windows of one link together.
 	linkBytes int64
-	// stall is how long a client may leave one frame of answers unread.
+	// stall is how long a client may leave one frame of answers unread, or a large one of requests unfinished.
 	stall time.Duration
 	// answer is how long an actor may take, beyond the wait that a request asks for.
 	answer time.Duration
@@ -66,6 +73,7 @@ var defaultLimits = limits{
 	nodeRequests:       64 << 10,
 	connectionBytes:    64 << 20,
 	nodeBytes:          256 << 20,
+	intakeBytes:        128 << 20,
 	linkBytes:          256 << 20,
 	stall:              30 * time.Second,
 	answer:             time.Minute,
@@ -75,6 +83,7 @@ var defaultLimits = limits{
 type budget struct {
 	limits                                      limits
 	clients, requests, requestBytes, replyBytes atomic.Int64
+	intake                                      *semaphore.Weighted
 }
 
 // reserve adds amount to used, unless that would pass limit.

@@ -57,8 +57,12 @@ func (l *link) unavailable(id uint64, cause error) *messages.Failure {
 	if l.peer.Node != "" {
 		name = l.peer.Node + " at " + name
 	}
+	// A node's clients are not at fault when its peer is denied, and may retry.
+	if isDenial(cause) && !l.endpoint.isNode {
+		return messages.Fail(id, messages.Code_CODE_UNAUTHENTICATED, "cannot use node %s: %v", name, cause)
+	}
 	remedy := "; check that it runs and that the address is right"
-	if errors.Is(cause, errRefused) || errors.Is(cause, errCut) || errors.Is(cause, errClosed) || errors.Is(cause, errSilent) {
+	if isDenial(cause) || errors.Is(cause, errRefused) || errors.Is(cause, errCut) || errors.Is(cause, errClosed) || errors.Is(cause, errSilent) {
 		remedy = ""
 	}
 	return messages.Fail(id, messages.Code_CODE_UNAVAILABLE, "cannot reach node %s: %v%s", name, cause, remedy)
@@ -162,7 +166,7 @@ func (l *link) attempt(ctx context.Context) error {
 	if cut {
 		return errCut
 	}
-	stream, err := e.dial(ctx, l.peer.Address, e.introduction(l.peer.Node), handshakeTimeout)
+	stream, err := e.dial(ctx, l.peer.Address, e.verifierOf(l.peer), e.introduction(l.peer.Node), handshakeTimeout)
 	if err != nil {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
@@ -228,7 +232,7 @@ func (l *link) goDown(cause error, ended bool) {
 	if changed && !ended {
 		// A peer that has not started yet is no cause for alarm.
 		level := slog.LevelInfo
-		if wasUp || errors.Is(cause, errRefused) {
+		if wasUp || isDenial(cause) || errors.Is(cause, errRefused) {
 			level = slog.LevelWarn
 		}
 		l.report(level, "link is down", slog.String("problem", cause.Error()))

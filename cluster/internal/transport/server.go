@@ -17,6 +17,7 @@ import (
 	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 
+	"github.com/gentlerain-db/gentlerain/cluster/internal/access"
 	"github.com/gentlerain-db/gentlerain/messages"
 )
 
@@ -28,6 +29,7 @@ type service struct {
 
 func newServer(e *Endpoint) *grpc.Server {
 	server := grpc.NewServer(
+		grpc.Creds(newHandshaker(e)),
 		grpc.MaxRecvMsgSize(maxFrameBytes),
 		grpc.MaxConcurrentStreams(1), // so that bounding sockets bounds streams
 		grpc.MaxHeaderListSize(16<<10),
@@ -46,8 +48,11 @@ type connection struct {
 	endpoint *Endpoint
 	stream   remote.Remoting_ReceiveServer
 	socket   *socket
+	by       arrivedBy
+	frames   frameReceiver // the stream, metered
 	identity identity
-	link     *link // the way back to a peer; nil for anyone else
+	user     *access.User // a client's, once it has signed in
+	link     *link        // the way back to a peer; nil for anyone else
 	ctx      context.Context
 	cancel   context.CancelCauseFunc
 	// delivering is held while a frame is delivered, so that end can wait for it.
@@ -69,20 +74,28 @@ func (s service) Receive(stream remote.Remoting_ReceiveServer) error {
 	e := s.endpoint
 	caller, _ := peer.FromContext(stream.Context())
 	source, ok := caller.Addr.(socketAddress)
-	if !ok {
+	by, shaken := caller.AuthInfo.(arrivedBy)
+	if !ok || !shaken {
 		return status.Error(codes.Internal, "the stream has no socket")
 	}
 	said, _ := metadata.FromIncomingContext(stream.Context())
-	c := &connection{endpoint: e, stream: stream, socket: source.socket, identity: identityOf(said)}
+	c := &connection{endpoint: e, stream: stream, socket: source.socket, by: by, identity: identityOf(said)}
+	c.frames = &meteredStream{stream: stream, intake: by.intake}
 	c.ctx, c.cancel = context.WithCancelCause(e.ctx)
-	err := c.serve()
+	err := c.signIn(said.Get(authorizationKey))
+	if err == nil {
+		by.intake.signedIn()
+		err = c.serve()
+	}
 	c.end(err)
 	// An end that reads nothing would otherwise keep its socket and buffers.
-	time.AfterFunc(flushTimeout, func() { _ = c.socket.Close() })
+	time.AfterFunc(flushTimeout, func() { _, _ = c.socket.Close(), by.intake.Close() })
 	switch {
 	case e.ctx.Err() != nil:
 		return status.Error(codes.Unavailable, errClosed.Error())
-	case errors.Is(err, errMalformed) || errors.Is(err, errUnread):
+	case isDenial(err):
+		return status.Error(codes.Unauthenticated, err.Error())
+	case errors.Is(err, errMalformed) || errors.Is(err, errUnread) || errors.Is(err, errUnfinished):
 		e.notices.warn("ended a connection", slog.String("from", source.String()), slog.String("reason", err.Error()))
 	}
 	return status.Error(codes.FailedPrecondition, err.Error())
@@ -99,6 +112,9 @@ func (c *connection) serve() error {
 		return err
 	}
 	defer c.unregister(key)
+	if !e.isNode || c.link != nil {
+		c.by.intake.release()
+	}
 	in := inlet{endpoint: e, from: c.socket.RemoteAddr().String(), accept: e.acceptAnswer}
 	switch {
 	case !e.isNode:
@@ -120,7 +136,7 @@ func (c *connection) serve() error {
 func (c *connection) greeting() (*remote.ServerConnection, error) {
 	first := make(chan *remote.ServerConnection, 1)
 	go func() {
-		frame, _ := readFrame(c.stream)
+		frame, _ := readFrame(c.frames)
 		first <- frame.GetConnectRequest().GetServerConnection()
 	}()
 	select {
@@ -191,7 +207,7 @@ func (c *connection) read(in *inlet, answers *outbox) {
 			}
 			continue
 		}
-		frame, err := readFrame(c.stream)
+		frame, err := readFrame(c.frames)
 		if status.Code(err) == codes.ResourceExhausted {
 			err = fmt.Errorf("%w: it is over %d bytes; send smaller batches", errMalformed, maxFrameBytes)
 		}

@@ -15,7 +15,9 @@ import (
 // lives: one large frame can take seconds on a slow network.
 type socket struct {
 	net.Conn
-	heard    atomic.Bool
+	heard atomic.Bool
+	// paused says that this end has chosen not to read, so silence means nothing.
+	paused   atomic.Bool
 	listener *listener // nil for a dialled socket
 }
 
@@ -57,7 +59,7 @@ func (s *socket) watch(ctx context.Context, out *outbox) error {
 		case <-ticker.C:
 		}
 		out.ping()
-		if silent++; s.heard.Swap(false) {
+		if silent++; s.heard.Swap(false) || s.paused.Load() {
 			silent = 0
 		}
 	}
