@@ -70,6 +70,7 @@ func printCluster(out io.Writer, described *config.Cluster) error {
 	fmt.Fprintf(out, "Cluster %s is valid: %s.\n", described.Name, describeShape(described))
 	fmt.Fprintf(out, "retention %s, heartbeat_interval %s, stable_interval %s, tree_fanout %d, max_memory %s, insecure %t\n",
 		described.Retention, described.HeartbeatInterval, described.StableInterval, described.TreeFanout, memory, described.Insecure)
+	fmt.Fprintln(out, describeSecurity(described))
 	for _, pin := range described.Pins {
 		fmt.Fprintf(out, "Keys that start with %q are in partition %d.\n", pin.Prefix, pin.Partition)
 	}
@@ -104,8 +105,18 @@ type clusterJSON struct {
 	TreeFanout        int        `json:"tree_fanout"`
 	MaxMemory         int64      `json:"max_memory"`
 	Insecure          bool       `json:"insecure"`
+	TLSCA             string     `json:"tls_ca,omitempty"`
+	Users             []userJSON `json:"users"`
 	Pins              []pinJSON  `json:"pins"`
 	Nodes             []nodeJSON `json:"nodes"`
+}
+
+// userJSON leaves out the password's hash.
+type userJSON struct {
+	Name  string   `json:"name"`
+	Read  []string `json:"read,omitempty"`
+	Write []string `json:"write,omitempty"`
+	Admin bool     `json:"admin"`
 }
 
 type pinJSON struct {
@@ -114,26 +125,32 @@ type pinJSON struct {
 }
 
 type nodeJSON struct {
-	Name       string `json:"name"`
-	Datacenter string `json:"datacenter"`
-	Actor      string `json:"actor"`
-	Listen     string `json:"listen,omitempty"`
-	Redis      string `json:"redis,omitempty"`
-	HTTP       string `json:"http,omitempty"`
-	Partitions []int  `json:"partitions"`
+	Name       string   `json:"name"`
+	Datacenter string   `json:"datacenter"`
+	Actor      string   `json:"actor"`
+	Listen     string   `json:"listen,omitempty"`
+	Redis      string   `json:"redis,omitempty"`
+	HTTP       string   `json:"http,omitempty"`
+	Hosts      []string `json:"hosts,omitempty"`
+	TLSCert    string   `json:"tls_cert,omitempty"`
+	TLSKey     string   `json:"tls_key,omitempty"`
+	Partitions []int    `json:"partitions"`
 }
 
 func newClusterJSON(c *config.Cluster) clusterJSON {
 	result := clusterJSON{
 		Name: c.Name, Partitions: c.Partitions, Datacenters: c.Datacenters(),
 		Retention: c.Retention.String(), HeartbeatInterval: c.HeartbeatInterval.String(), StableInterval: c.StableInterval.String(),
-		TreeFanout: c.TreeFanout, MaxMemory: c.MaxMemory, Insecure: c.Insecure, Pins: []pinJSON{},
+		TreeFanout: c.TreeFanout, MaxMemory: c.MaxMemory, Insecure: c.Insecure, TLSCA: c.TLSCA, Users: []userJSON{}, Pins: []pinJSON{},
+	}
+	for _, user := range c.Users {
+		result.Users = append(result.Users, userJSON{user.Name, user.Read, user.Write, user.Admin})
 	}
 	for _, pin := range c.Pins {
 		result.Pins = append(result.Pins, pinJSON{pin.Prefix, pin.Partition})
 	}
 	for _, n := range c.Nodes {
-		result.Nodes = append(result.Nodes, nodeJSON{n.Name, n.Datacenter, n.Actor, n.Listen, n.Redis, n.HTTP, n.Partitions})
+		result.Nodes = append(result.Nodes, nodeJSON{n.Name, n.Datacenter, n.Actor, n.Listen, n.Redis, n.HTTP, n.Hosts, n.TLSCert, n.TLSKey, n.Partitions})
 	}
 	return result
 }

@@ -22,11 +22,12 @@ const (
 
 // connectionFlags are those of every command that talks to a running cluster.
 type connectionFlags struct {
-	addresses  []string
-	datacenter string
-	configPath string
-	timeout    time.Duration
-	json       bool
+	addresses   []string
+	datacenter  string
+	configPath  string
+	timeout     time.Duration
+	json        bool
+	credentials credentialFlags
 }
 
 func (f *connectionFlags) register(command *cobra.Command) {
@@ -35,6 +36,7 @@ func (f *connectionFlags) register(command *cobra.Command) {
 	flags.StringVar(&f.datacenter, "dc", "", "`name` of the data centre to use (default: that of the node reached)")
 	flags.StringVar(&f.configPath, "config", "", "cluster `file` to take the nodes' addresses from")
 	flags.DurationVar(&f.timeout, "timeout", defaultTimeout, "how long to keep trying")
+	f.credentials.register(command)
 	addJSONFlag(command, &f.json)
 	command.ValidArgsFunction = cobra.NoFileCompletions
 }
@@ -72,13 +74,17 @@ func (f *connectionFlags) dial(ctx context.Context) (*client.Client, error) {
 	if len(seeds) == 0 {
 		seeds = []string{defaultAddress}
 	}
-	connection, err := client.Dial(ctx, seeds[0],
+	options, err := f.credentials.options(described)
+	if err != nil {
+		return nil, err
+	}
+	connection, err := client.Dial(ctx, seeds[0], append(options,
 		client.WithSeeds(seeds[1:]...),
 		client.WithDatacenter(datacenter),
 		client.WithTimeout(f.timeout),
-	)
+	)...)
 	if err != nil {
-		return nil, err
+		return nil, explainSignIn(err)
 	}
 	if reached := connection.Topology().Cluster; described != nil && reached != described.Name {
 		return nil, errors.Join(

@@ -1,8 +1,11 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
+	"path/filepath"
 
 	"github.com/spf13/cobra"
 
@@ -21,6 +24,7 @@ type initFlags struct {
 	name  string
 	nodes int
 	force bool
+	tls   bool
 }
 
 func newInitCommand() *cobra.Command {
@@ -30,6 +34,7 @@ func newInitCommand() *cobra.Command {
 		Short: "Write a cluster file to start from",
 		Long:  `Write a cluster file whose nodes all run on this machine. FILE is cluster.toml` + "\n" + `unless given; "-" is standard output.`,
 		Example: `  gentlerain init
+  gentlerain init --tls
   gentlerain init shop.toml --name shop --datacenters paris,tokyo --partitions 8 --nodes 2`,
 		Args: argumentCount(0, 1),
 		RunE: flags.run,
@@ -39,6 +44,7 @@ func newInitCommand() *cobra.Command {
 	command.Flags().StringVar(&flags.name, "name", "demo", "the cluster's `name`")
 	command.Flags().IntVar(&flags.nodes, "nodes", 1, "how many nodes in each data centre")
 	command.Flags().BoolVar(&flags.force, "force", false, "replace the file if it exists")
+	command.Flags().BoolVar(&flags.tls, "tls", false, "also write an authority, certificates and an administrator's password, in tls/ beside the file")
 	return command
 }
 
@@ -60,20 +66,34 @@ func (f *initFlags) run(command *cobra.Command, args []string) error {
 			described.Nodes[i].Partitions = nil
 		}
 	}
-	contents := append([]byte(initHeader), described.Encode()...)
 	if path == "-" {
-		_, err := command.OutOrStdout().Write(contents)
+		if f.tls {
+			return errors.New("--tls writes a folder beside the cluster file; name a file in place of -")
+		}
+		_, err := fmt.Fprintf(command.OutOrStdout(), "%s%s", initHeader, described.Encode())
 		return err
 	}
 	if _, err := os.Lstat(path); err == nil && !f.force {
 		return fmt.Errorf("%s already exists; name another file, or replace it with --force", path)
 	}
-	if err := atomicfile.Write(path, contents, 0o644); err != nil {
+	header, mode := initHeader, fs.FileMode(0o644)
+	if f.tls {
+		// The file now holds a password's hash.
+		header, mode, described.Dir = header+initTLSHeader, 0o600, filepath.Dir(path)
+		if err := secureCluster(described, f.force); err != nil {
+			return err
+		}
+	}
+	if err := atomicfile.Write(path, append([]byte(header), described.Encode()...), mode); err != nil {
 		return fmt.Errorf("cannot write %s: %w; name a file in a folder that you may write to", path, err)
 	}
 	command.PrintErrf("Wrote %s: %s. Start each node in a terminal of its own:\n\n", path, describeShape(described))
 	for _, node := range described.Nodes {
 		command.PrintErrf("  %s node --config %s --name %s --data data/%[3]s\n", programName(), shellWord(path), node.Name)
+	}
+	if f.tls {
+		signIn := credentialFlags{user: firstUser, passwordPath: described.Path(firstPasswordFile)}
+		command.PrintErrf("\nThen sign in:\n\n  %s status --config %s%s\n", programName(), shellWord(path), signIn.commandLine())
 	}
 	return nil
 }

@@ -74,7 +74,7 @@ func (f *sessionFlags) moveCommandLine(datacenter string) string {
 	if f.configPath != "" {
 		line += " --config " + shellWord(f.configPath)
 	}
-	return line
+	return line + f.credentials.commandLine()
 }
 
 // explainWait tells of a wait that ran out in the command line's terms.

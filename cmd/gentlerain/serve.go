@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"strings"
 	"sync"
 	"time"
 
@@ -17,6 +16,8 @@ import (
 
 // A node may wait for its peers for hours, so reminders thin out.
 const firstReminder, lastReminder = 5 * time.Second, time.Minute
+
+const readyPoll = 10 * time.Millisecond
 
 // logFlags are those of every command that runs nodes.
 type logFlags struct {
@@ -63,7 +64,7 @@ func (l fadingLevel) Level() slog.Level {
 }
 
 // serve runs nodes until ctx ends, and then drains them. It calls announce once
-// all of them serve.
+// all of them serve what they can.
 func serve(ctx context.Context, all []cluster.Options, announce func() error) (err error) {
 	var nodes []*cluster.Node
 	defer func() { err = errors.Join(err, drain(nodes)) }()
@@ -92,16 +93,42 @@ func serve(ctx context.Context, all []cluster.Options, announce func() error) (e
 	return nil
 }
 
-// awaitReady says now and then what the node is waiting for.
+// awaitReady waits until each partition serves or has stopped, and says now and
+// then what for. It fails only if all have stopped: one damaged file must not
+// take the node's other partitions down.
 func awaitReady(ctx context.Context, node *cluster.Node, logger *slog.Logger) error {
-	for interval := firstReminder; ; interval = min(2*interval, lastReminder) {
-		waiting, cancel := context.WithTimeout(ctx, interval)
-		err := node.WaitReady(waiting)
-		cancel()
-		if ctx.Err() != nil || !errors.Is(err, context.DeadlineExceeded) {
-			return err
+	poll := time.NewTicker(readyPoll)
+	defer poll.Stop()
+	interval, reminded := firstReminder, time.Now()
+	for {
+		status := node.Status()
+		var waiting, stopped []string
+		for _, p := range status.Partitions {
+			if reason := fmt.Sprintf("partition %d is %s: %s", p.Partition, p.State, p.Detail); p.State == "stopped" {
+				stopped = append(stopped, reason)
+			} else if p.State != "serving" {
+				waiting = append(waiting, reason)
+			}
 		}
-		logger.Warn("still waiting", "reason", strings.TrimSuffix(err.Error(), ": "+context.DeadlineExceeded.Error()))
+		switch {
+		case status.Ready:
+			return nil
+		case len(stopped) > 0 && len(stopped) == len(status.Partitions):
+			return fmt.Errorf("node %s has no partition left to serve: %s", status.Node, stopped[0])
+		case len(stopped) > 0 && len(waiting) == 0:
+			for _, reason := range stopped {
+				logger.Error("serving without a partition", "node", status.Node, "reason", reason)
+			}
+			return nil
+		case time.Since(reminded) >= interval:
+			logger.Warn("still waiting", "node", status.Node, "reason", append(waiting, "its actors are starting")[0])
+			interval, reminded = min(2*interval, lastReminder), time.Now()
+		}
+		select {
+		case <-poll.C:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
 	}
 }
 

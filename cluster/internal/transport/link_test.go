@@ -58,7 +58,7 @@ func TestDisagreeingNodesRefuseEachOther(t *testing.T) {
 			}
 			wantFailure(t, receive(t, putLater(callerOn(t, west.system), east.pid("echo"))), messages.Code_CODE_UNAVAILABLE, reason)
 			for range 3 {
-				if _, err := west.dial(t.Context(), east.system.Address(), west.introduction("e1"), patience); err == nil {
+				if _, err := west.dial(t.Context(), east.system.Address(), nil, west.introduction("e1"), patience); err == nil {
 					t.Fatal("a further attempt was accepted")
 				}
 			}
