@@ -57,6 +57,7 @@ func (f *nodeFlags) run(command *cobra.Command, _ []string) error {
 		return errors.New("--data is missing; give this node a folder of its own, such as --data data/" + node.Name)
 	}
 	options := cluster.Options{Config: described, Node: node.Name, DataDir: f.data, AllowFaults: f.allowFaults, Logger: logger}
+	options.ReadConfig = func() (*config.Cluster, error) { return config.Load(f.configPath) }
 	return serve(command.Context(), []cluster.Options{options}, func() error {
 		logger.Info("ready", "node", node.Name, "datacenter", node.Datacenter, "actor", node.Actor, "redis", node.Redis, "http", node.HTTP)
 		return nil
