@@ -21,6 +21,7 @@ import (
 	"github.com/gentlerain-db/gentlerain/cluster/config"
 	"github.com/gentlerain-db/gentlerain/cluster/internal/access"
 	"github.com/gentlerain-db/gentlerain/cluster/internal/admin"
+	"github.com/gentlerain-db/gentlerain/cluster/internal/redis"
 	"github.com/gentlerain-db/gentlerain/cluster/internal/transport"
 	"github.com/gentlerain-db/gentlerain/messages"
 )
@@ -53,6 +54,7 @@ type Node struct {
 	endpoint *transport.Endpoint
 	actors   *actors.Node
 	http     *admin.Server
+	redis    *redis.Server
 	// users and tls guard every port. Each is nil if the cluster goes without.
 	users    *access.Users
 	tls      *tls.Config
@@ -125,6 +127,9 @@ func Start(options Options) (*Node, error) {
 		n.endpoint.Close()
 		return nil, err
 	}
+	if err := n.startRedis(self, log); err != nil {
+		return nil, errors.Join(err, n.Close())
+	}
 	if err := n.startHTTP(self, log); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
@@ -167,6 +172,7 @@ func (n *Node) Close() error {
 		ctx, cancel := context.WithTimeout(context.Background(), drainLimit)
 		defer cancel()
 		n.http.Close()
+		n.redis.Close(ctx)
 		n.endpoint.Drain(ctx)
 		n.actors.Stop()
 		n.endpoint.Close()

@@ -110,8 +110,11 @@ func start(options Options, bounds limits) (*Server, error) {
 	return s, nil
 }
 
-// Stats returns the counters.
+// Stats returns the counters, which are zero for a nil Server.
 func (s *Server) Stats() Stats {
+	if s == nil {
+		return Stats{}
+	}
 	return Stats{
 		Connections: s.open.Load(), Accepted: s.accepted.Load(), Rejected: s.rejected.Load(),
 		Commands: s.commands.Load(), Errors: s.errors.Load(),
@@ -119,8 +122,12 @@ func (s *Server) Stats() Stats {
 	}
 }
 
-// Close answers the commands already read, until ctx ends, and closes every connection.
+// Close answers the commands already read, until ctx ends, and closes every
+// connection. It does nothing to a nil Server.
 func (s *Server) Close(ctx context.Context) {
+	if s == nil {
+		return
+	}
 	s.closing.Store(true)
 	_ = s.listener.Close() // It fails only if it is closed already.
 	s.each(func(c *connection) { _ = c.socket.SetReadDeadline(time.Now()) })
