@@ -28,7 +28,7 @@ type compaction struct {
 	target *dataFile
 	// cursor is the last id copied. Up to it, target holds what the journal holds.
 	cursor string
-	// growth is the bytes of live data gained since the last step.
+	// growth is the bytes added since the last step. Removals lie behind the cursor, and do not offset it.
 	growth int64
 }
 
@@ -123,12 +123,14 @@ func (j *Journal) finishCompaction(last change) error {
 }
 
 // mirror repeats in the new file the part of a committed change that the cursor has passed.
-func (j *Journal) mirror(committed change, growth int64) {
+func (j *Journal) mirror(committed change) {
 	c := j.compaction
 	if c == nil {
 		return
 	}
-	c.growth += max(growth, 0)
+	for _, v := range committed.add {
+		c.growth += setBytes(v.id, v.body)
+	}
 	passed := change{add: c.passed(committed.add), remove: c.passed(committed.remove), partial: true}
 	if len(passed.add)+len(passed.remove) == 0 {
 		return

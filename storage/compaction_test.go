@@ -131,3 +131,21 @@ func BenchmarkJournalOpen(b *testing.B) {
 	}
 	b.ReportMetric(float64(total*b.N)/b.Elapsed().Seconds(), "versions/s")
 }
+
+// One step runs between commits, as when a batch is always waiting.
+func TestCompactionKeepsUpWithSteadyOverwrites(t *testing.T) {
+	r := newRig(t)
+	var window [][]Version
+	for i := range 150 {
+		b := Batch{Add: manyWritten(40*i, 40, 10<<10)}
+		if window = append(window, b.Add); len(window) > 10 {
+			b.Remove, window = window[0], window[1:]
+		}
+		must(t, r.Commit(&b))
+		_, err := r.Compact()
+		must(t, err)
+		if r.DiskBytes() > 40<<20 {
+			t.Fatalf("%d live bytes take %d on disk", r.data.live.stored, r.DiskBytes())
+		}
+	}
+}

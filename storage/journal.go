@@ -165,7 +165,6 @@ func (j *Journal) commit(b *Batch) error {
 }
 
 func (j *Journal) append(c change) error {
-	before := j.data.live.stored
 	if err := j.write(j.data, c); err != nil {
 		// What BuntDB cut off after a short write must not come back behind a later batch.
 		if isDiskFull(err) {
@@ -184,7 +183,7 @@ func (j *Journal) append(c change) error {
 	if len(c.remove) > 0 {
 		j.lastRemoval = time.Now()
 	}
-	j.mirror(c, j.data.live.stored-before)
+	j.mirror(c)
 	return nil
 }
 
