@@ -18,6 +18,7 @@ const (
 	// A node tells its time every clockInterval, and sooner while it waits for a verdict.
 	clockInterval      = 250 * time.Millisecond
 	eagerClockInterval = 10 * time.Millisecond
+	eagerClockLimit    = 5 * time.Second
 	// clockReach is how many nodes on each side of the ring it compares itself with.
 	clockReach = 4
 )
@@ -46,7 +47,7 @@ func (c *clock) receive(ctx actor.Context) bool {
 	for _, neighbour := range c.node.routes.Load().clocks {
 		ctx.Send(neighbour, report)
 	}
-	if c.node.clock.decided() {
+	if c.node.clock.decided() || c.node.clock.uptime() > eagerClockLimit {
 		c.alarm.set(ctx, clockInterval)
 	} else {
 		c.alarm.set(ctx, eagerClockInterval)
@@ -82,7 +83,7 @@ func (c *clock) judge() {
 		}
 	}
 	wall, uptime := n.clock.read()
-	verdict := n.clock.guard.Judge(wall, uptime, stored, len(n.routes.Load().clocks) == 0)
+	verdict := n.clock.guard.Judge(wall, uptime, stored, len(n.routes.Load().clocks))
 	before := n.clock.verdict.Swap(&verdict)
 
 	var offsets []*messages.ClockOffset

@@ -11,8 +11,9 @@ import (
 // disk does one incarnation's file work on a goroutine of its own, so that the
 // partition serves reads during a load, a sync or a compaction.
 type disk struct {
-	// batches holds the one batch in flight. Closing it closes the folder.
+	// batches holds the one batch in flight.
 	batches chan *storage.Batch
+	closing atomic.Bool
 	closed  chan struct{}
 	bytes   atomic.Int64
 }
@@ -70,6 +71,11 @@ func openDisk(s *slot, notify func(diskEvent)) *disk {
 	return d
 }
 
+func (d *disk) close() {
+	d.closing.Store(true)
+	close(d.batches)
+}
+
 func (d *disk) serve(folder storage.Options, notify func(diskEvent)) (err error) {
 	defer func() {
 		// BuntDB panics when it cannot undo a failed write.
@@ -105,7 +111,7 @@ func (d *disk) compact(journal *storage.Journal) error {
 		if err != nil && !errors.Is(err, storage.ErrDiskFull) {
 			return err
 		}
-		if !more || len(d.batches) > 0 {
+		if !more || len(d.batches) > 0 || d.closing.Load() {
 			return nil
 		}
 	}

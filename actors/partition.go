@@ -86,7 +86,7 @@ func (p *partition) tick(m *peer.Tick) {
 
 func (p *partition) release(why string) {
 	if p.disk != nil {
-		close(p.disk.batches)
+		p.disk.close()
 	}
 	if p.slot.stopped.Load() == nil {
 		p.slot.setState("loading", "its actor is restarting")

@@ -335,8 +335,10 @@ type Replicate struct {
 	// No partition in the sender's data centre needs a version below this time.
 	Floor uint64 `protobuf:"fixed64,14,opt,name=floor,proto3" json:"floor,omitempty"`
 	// The sender can no longer send its writes up to this time.
-	Horizon       uint64        `protobuf:"fixed64,15,opt,name=horizon,proto3" json:"horizon,omitempty"`
-	Retirements   []*Retirement `protobuf:"bytes,16,rep,name=retirements,proto3" json:"retirements,omitempty"`
+	Horizon     uint64        `protobuf:"fixed64,15,opt,name=horizon,proto3" json:"horizon,omitempty"`
+	Retirements []*Retirement `protobuf:"bytes,16,rep,name=retirements,proto3" json:"retirements,omitempty"`
+	// The sender takes the receiver for a new data centre, which has yet to copy a store.
+	ExpectsSurvey bool `protobuf:"varint,17,opt,name=expects_survey,json=expectsSurvey,proto3" json:"expects_survey,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -481,6 +483,13 @@ func (x *Replicate) GetRetirements() []*Retirement {
 		return x.Retirements
 	}
 	return nil
+}
+
+func (x *Replicate) GetExpectsSurvey() bool {
+	if x != nil {
+		return x.ExpectsSurvey
+	}
+	return false
 }
 
 // Tick is the heartbeat timer's message to its partition, every Δ.
@@ -694,7 +703,7 @@ const file_gentlerain_peer_replication_proto_rawDesc = "" +
 	"datacenter\x12/\n" +
 	"\x05stage\x18\x02 \x01(\x0e2\x19.gentlerain.peer.v1.StageR\x05stage\x12\x12\n" +
 	"\x04time\x18\x03 \x01(\x06R\x04time\x12\x14\n" +
-	"\x05shown\x18\x04 \x01(\x06R\x05shown\"\xc5\x04\n" +
+	"\x05shown\x18\x04 \x01(\x06R\x05shown\"\xec\x04\n" +
 	"\tReplicate\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +
@@ -714,7 +723,8 @@ const file_gentlerain_peer_replication_proto_rawDesc = "" +
 	"\x06paused\x18\r \x01(\bR\x06paused\x12\x14\n" +
 	"\x05floor\x18\x0e \x01(\x06R\x05floor\x12\x18\n" +
 	"\ahorizon\x18\x0f \x01(\x06R\ahorizon\x12@\n" +
-	"\vretirements\x18\x10 \x03(\v2\x1e.gentlerain.peer.v1.RetirementR\vretirements\"\x1e\n" +
+	"\vretirements\x18\x10 \x03(\v2\x1e.gentlerain.peer.v1.RetirementR\vretirements\x12%\n" +
+	"\x0eexpects_survey\x18\x11 \x01(\bR\rexpectsSurvey\"\x1e\n" +
 	"\x04Tick\x12\x16\n" +
 	"\x06report\x18\x01 \x01(\bR\x06report\"\xdc\x01\n" +
 	"\x05Offer\x125\n" +

@@ -229,7 +229,9 @@ type Member struct {
 	Heard    *Mark  `protobuf:"bytes,3,opt,name=heard,proto3" json:"heard,omitempty"`
 	Stage    Stage  `protobuf:"varint,4,opt,name=stage,proto3,enum=gentlerain.peer.v1.Stage" json:"stage,omitempty"`
 	// See Retirement.
-	Shown         uint64 `protobuf:"fixed64,5,opt,name=shown,proto3" json:"shown,omitempty"`
+	Shown uint64 `protobuf:"fixed64,5,opt,name=shown,proto3" json:"shown,omitempty"`
+	// It was added to a running cluster, and has not been heard from.
+	Joining       bool `protobuf:"varint,6,opt,name=joining,proto3" json:"joining,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -299,10 +301,19 @@ func (x *Member) GetShown() uint64 {
 	return 0
 }
 
+func (x *Member) GetJoining() bool {
+	if x != nil {
+		return x.Joining
+	}
+	return false
+}
+
 type Run struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            uint64                 `protobuf:"fixed64,1,opt,name=id,proto3" json:"id,omitempty"`
 	FirstSequence uint64                 `protobuf:"varint,2,opt,name=first_sequence,json=firstSequence,proto3" json:"first_sequence,omitempty"`
+	// Its writes are after this time.
+	Began         uint64 `protobuf:"fixed64,3,opt,name=began,proto3" json:"began,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -351,6 +362,13 @@ func (x *Run) GetFirstSequence() uint64 {
 	return 0
 }
 
+func (x *Run) GetBegan() uint64 {
+	if x != nil {
+		return x.Began
+	}
+	return 0
+}
+
 var File_gentlerain_peer_state_proto protoreflect.FileDescriptor
 
 const file_gentlerain_peer_state_proto_rawDesc = "" +
@@ -370,7 +388,7 @@ const file_gentlerain_peer_state_proto_rawDesc = "" +
 	" \x01(\x06R\aserveAt\x12\x1f\n" +
 	"\vstale_since\x18\v \x01(\x06R\n" +
 	"staleSince\x12\x1b\n" +
-	"\trewind_to\x18\f \x01(\x06R\brewindTo\"\xbb\x01\n" +
+	"\trewind_to\x18\f \x01(\x06R\brewindTo\"\xd5\x01\n" +
 	"\x06Member\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +
@@ -378,10 +396,12 @@ const file_gentlerain_peer_state_proto_rawDesc = "" +
 	"\breceived\x18\x02 \x01(\x06R\breceived\x12.\n" +
 	"\x05heard\x18\x03 \x01(\v2\x18.gentlerain.peer.v1.MarkR\x05heard\x12/\n" +
 	"\x05stage\x18\x04 \x01(\x0e2\x19.gentlerain.peer.v1.StageR\x05stage\x12\x14\n" +
-	"\x05shown\x18\x05 \x01(\x06R\x05shown\"<\n" +
+	"\x05shown\x18\x05 \x01(\x06R\x05shown\x12\x18\n" +
+	"\ajoining\x18\x06 \x01(\bR\ajoining\"R\n" +
 	"\x03Run\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x06R\x02id\x12%\n" +
-	"\x0efirst_sequence\x18\x02 \x01(\x04R\rfirstSequence*a\n" +
+	"\x0efirst_sequence\x18\x02 \x01(\x04R\rfirstSequence\x12\x14\n" +
+	"\x05began\x18\x03 \x01(\x06R\x05began*a\n" +
 	"\tCondition\x12\x13\n" +
 	"\x0fCONDITION_WHOLE\x10\x00\x12\x13\n" +
 	"\x0fCONDITION_EMPTY\x10\x01\x12\x13\n" +

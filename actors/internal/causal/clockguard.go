@@ -78,21 +78,24 @@ func (g *ClockGuard) Hear(report *peer.ClockReport, uptime time.Duration) {
 func (g *ClockGuard) Readings() map[string]ClockReading { return g.reports }
 
 // Judge gives a verdict on the wall clock. Stored is the time that the node's
-// hybrid clocks have reached, or zero, and alone is set if there is no other node.
-func (g *ClockGuard) Judge(wall, uptime, stored time.Duration, alone bool) ClockVerdict {
+// hybrid clocks have reached, or zero, and neighbours is how many nodes it
+// would hear if all were in reach. A leap needs a majority of those: the ones
+// that are in reach may share a bad time server.
+func (g *ClockGuard) Judge(wall, uptime, stored time.Duration, neighbours int) ClockVerdict {
 	if stored == 0 {
 		g.storedAt = uptime
 	}
 	voters, agreeing, fastest := g.poll(wall, uptime, stored)
 	v := &g.verdict
 	steadyEnough := v.Decided && wall <= v.base+uptime+ClockTolerance
+	outvoted := 2*(agreeing+1) <= voters+1
 	switch {
-	case alone || voters > 0 && 2*(agreeing+1) > voters+1:
+	case 2*(agreeing+1) > neighbours+1:
 		v.Decided, v.Trusted, v.base, g.confirmed = true, true, wall-uptime, true
-	case steadyEnough && (g.confirmed || voters == 0):
+	case steadyEnough && (g.confirmed || !outvoted):
 		// It has not leapt: the others have fallen behind, or silent.
 		v.Trusted = true
-	case !g.confirmed && voters > 0 && fastest != 0:
+	case !g.confirmed && outvoted && fastest != 0:
 		v.Decided, v.Trusted, v.base = true, false, fastest
 	case v.Decided:
 		v.Trusted, v.base = false, max(v.base, fastest)
@@ -113,8 +116,9 @@ func (g *ClockGuard) poll(wall, uptime, stored time.Duration) (voters, agreeing 
 			continue
 		case theirs >= wall-ClockTolerance:
 			agreeing++
-		case theirs < stored-ClockTolerance:
-			// It is behind what has already happened, so it is the wrong one.
+		case theirs < stored-ClockTolerance && (wall <= stored+maxClientLead || theirs < stored-ClockTolerance-maxClientLead):
+			// It is behind what has already happened, so it is the wrong one. A client
+			// may have moved the stored time a little, which excuses no great leap here.
 			continue
 		}
 		if voters++; r.trusted {

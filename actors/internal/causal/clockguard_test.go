@@ -24,12 +24,14 @@ type guardedNode struct {
 }
 
 type guardedCluster struct {
-	nodes  []*guardedNode
-	uptime time.Duration
+	nodes      []*guardedNode
+	neighbours int
+	// stored is the time that their data has reached.
+	stored, uptime time.Duration
 }
 
 func guarded(offsets ...time.Duration) *guardedCluster {
-	c := &guardedCluster{}
+	c := &guardedCluster{neighbours: len(offsets) - 1, stored: trueTime - time.Hour}
 	for _, offset := range offsets {
 		c.nodes = append(c.nodes, &guardedNode{offset: offset})
 	}
@@ -38,11 +40,11 @@ func guarded(offsets ...time.Duration) *guardedCluster {
 
 func (c *guardedCluster) wall(n *guardedNode) time.Duration { return trueTime + c.uptime + n.offset }
 
-// after lets the nodes, whose data is an hour old, compare clocks for a while.
+// after lets the nodes compare clocks for a while.
 func (c *guardedCluster) after(d time.Duration) string {
 	for end := c.uptime + d; c.uptime < end; c.uptime += 250 * time.Millisecond {
 		for i, n := range c.nodes {
-			n.verdict = n.guard.Judge(c.wall(n), c.uptime, trueTime-time.Hour, len(c.nodes) == 1)
+			n.verdict = n.guard.Judge(c.wall(n), c.uptime, c.stored, c.neighbours)
 			for _, other := range c.nodes {
 				if other != n && !n.cutOff && !other.cutOff {
 					other.guard.Hear(&peer.ClockReport{Node: fmt.Sprint(i), Wall: int64(c.wall(n)), Trusted: n.verdict.Trusted}, c.uptime)
@@ -116,4 +118,19 @@ func TestAClockThatFallsBehindDragsNobodyDown(t *testing.T) {
 	expect(t, c.after(time.Minute), "0s -10m0s")
 	c.nodes[1].offset = 0
 	expect(t, c.after(time.Second), "0s 0s")
+}
+
+func TestAClientsLeadDoesNotOpenTheGuard(t *testing.T) {
+	c := guarded(year, 0, 0)
+	c.stored = trueTime + 30*time.Second
+	expect(t, c.after(4*time.Second), "0s! 0s 0s")
+}
+
+func TestADatacenterThatLeapsTogetherIsNoMajorityWhenCutOff(t *testing.T) {
+	c := guarded(0, 0, 0, 0, 0, 0)
+	c.after(time.Second)
+	c.nodes[0].offset, c.nodes[1].offset = year, year
+	expect(t, c.after(time.Minute), "0s! 0s! 0s 0s 0s 0s")
+	c.nodes = c.nodes[:2]
+	expect(t, c.after(time.Minute), "0s! 0s!")
 }

@@ -2,6 +2,7 @@ package causal
 
 import (
 	"bytes"
+	"cmp"
 	"time"
 
 	"github.com/gentlerain-db/gentlerain/messages/hlc"
@@ -13,16 +14,21 @@ const (
 	copyPageBytes = 1 << 20
 	// copyAhead is how much may wait for the disk before the next page is asked for.
 	copyAhead = 4 * copyPageBytes
-	// A page is asked for again after copyRetry, and its source given up after copyPatience.
+	// A page is asked for again after at least copyRetry, and its source given up after copyPatience.
 	copyRetry    = 500 * time.Millisecond
-	copyPatience = 10 * time.Second
+	copyPatience = pinLifetime
 )
 
 // askPage makes the next request of the source, which advanceCopy sends.
 func (p *Partition) askPage(cut *peer.Cut, from *peer.CopyPlace) {
 	b := p.rebuild
 	b.request = &peer.Copy{Datacenter: p.config.Datacenter, Attempt: b.attempt, Page: b.request.GetPage() + 1, Cut: cut, From: from}
-	b.askAt, b.giveUpAt = 0, 0
+	// Asking too soon on a slow link would fill it with repeats.
+	b.retry = copyRetry
+	if b.askedAt != 0 {
+		b.retry = min(max(copyRetry, 3*(p.world.Uptime()-b.askedAt)), copyPatience/2)
+	}
+	b.askAt, b.askedAt = 0, 0
 	p.advanceCopy()
 }
 
@@ -38,12 +44,10 @@ func (p *Partition) advanceCopy() {
 		if synced {
 			p.finishRebuild()
 		}
-	case b.giveUpAt != 0 && now > b.giveUpAt:
+	case b.askedAt != 0 && now-b.askedAt > copyPatience:
 		p.startRebuild()
 	case now >= b.askAt && p.open.bytes < copyAhead:
-		if b.askAt = now + copyRetry; b.giveUpAt == 0 {
-			b.giveUpAt = now + copyPatience
-		}
+		b.askAt, b.askedAt, b.retry = now+b.retry, cmp.Or(b.askedAt, now), min(2*b.retry, copyPatience/2)
 		p.world.ToReplica(b.source.Datacenter, b.request)
 	}
 }
@@ -56,21 +60,24 @@ func (p *Partition) replaceStore(horizon hlc.Timestamp) {
 	b.replaced = true
 	p.open.Replace, p.open.Remove, p.open.due = true, nil, true
 
-	// The writes that an old copy took before it met a replica are stamped again if
-	// any is below what the lost run had promised. They would not be replicated
-	// otherwise, and would lose to older writes.
-	restampAfter := hlc.Max
-	if b.forked && p.staleSince != 0 && p.index.CountSince(home, p.staleSince) > p.index.CountSince(home, hlc.Timestamp(b.source.Received)) {
-		restampAfter = p.staleSince
+	// The writes that an old copy took before it met a replica must be above what
+	// the lost run had promised, or they would not be replicated. They move no further
+	// than that, since their effects in other partitions stay where they are.
+	restampAfter, promised := hlc.Max, hlc.Timestamp(b.source.Received)
+	if b.forked && p.staleSince != 0 {
+		restampAfter = p.forkTime(b.source.Heard)
 	}
-	var previous, stamp hlc.Timestamp
+	previous, stamp := hlc.Timestamp(0), promised
 	for v := range p.index.Since(home, 0) {
 		switch {
 		case v.Time() > restampAfter:
 			if v.Time() != previous {
-				previous, stamp = v.Time(), p.clock.Next(p.world.Now(), 0)
+				previous, stamp = v.Time(), max(v.Time(), stamp+1)
+				p.clock.Observe(stamp)
 			}
-			p.open.add(storage.NewVersion(bytesOf(v.Key()), bytesOf(v.Value()), storage.Stamp{Time: stamp, Needs: v.Needs(), Origin: home, Deleted: v.Deleted()}))
+			// Needs must not fall along a chain, which will hold the lost run's versions too.
+			needs := max(v.Needs(), promised)
+			p.open.add(storage.NewVersion(bytesOf(v.Key()), bytesOf(v.Value()), storage.Stamp{Time: stamp, Needs: needs, Origin: home, Deleted: v.Deleted()}))
 		case v.Time() > horizon:
 			p.open.add(v)
 		case b.forked && p.unconfirmedSince != 0 && v.Time() > p.unconfirmedSince:

@@ -46,6 +46,10 @@ func (p *Partition) floor() hlc.Timestamp {
 		}
 	}
 	for _, r := range p.replicas {
+		// If this folder is lost, the replicas that have its writes must still be able to pass them on.
+		if r.active() {
+			floor = min(floor, r.last.acknowledged)
+		}
 		if r.copyUntil != 0 && p.world.Uptime() < r.copyUntil {
 			floor = min(floor, p.horizon)
 		}
@@ -66,7 +70,7 @@ func (p *Partition) collect() {
 	horizon := min(p.floor(), hlc.Timestamp(p.summary.GetFloor()))
 	for _, r := range p.replicas {
 		if r.active() {
-			horizon = min(horizon, r.last.floor, r.last.acknowledged, r.received)
+			horizon = min(horizon, r.last.floor, r.received)
 		}
 	}
 	if used, limit := p.world.Memory(); float64(used) < tightMemory*float64(limit) {

@@ -18,7 +18,7 @@ const maxRuns = 64
 func (p *Partition) beginRun(past []*peer.Run) {
 	p.run, p.runBegan = p.world.Random(), p.clock.Last()
 	past = past[max(0, len(past)+1-maxRuns):]
-	p.runs = append(slices.Clone(past), &peer.Run{Id: p.run, FirstSequence: p.sealed + 1})
+	p.runs = append(slices.Clone(past), &peer.Run{Id: p.run, FirstSequence: p.sealed + 1, Began: uint64(p.runBegan)})
 	p.open.due = true
 }
 
@@ -35,6 +35,15 @@ func (p *Partition) remembers(mark *peer.Mark) bool {
 	}
 	i := slices.IndexFunc(p.runs, func(run *peer.Run) bool { return run.Id == mark.Run })
 	return i >= 0 && (i+1 == len(p.runs) || mark.Sequence < p.runs[i+1].FirstSequence)
+}
+
+// forkTime returns when this folder's past parted from the one in which mark was
+// made. If it does not know the mark's run, only the last run is surely after that.
+func (p *Partition) forkTime(mark *peer.Mark) hlc.Timestamp {
+	if i := slices.IndexFunc(p.runs, func(run *peer.Run) bool { return run.Id == mark.GetRun() }); i >= 0 && i+1 < len(p.runs) {
+		return hlc.Timestamp(p.runs[i+1].Began)
+	}
+	return p.staleSince
 }
 
 // precedesRuns reports whether mark is from before the last rebuild, or forgotten.

@@ -17,7 +17,7 @@ func (p *Partition) Include(datacenters []string) {
 			continue
 		}
 		if p.condition == peer.Condition_CONDITION_WHOLE {
-			p.addReplica(name, p.clock.Last())
+			p.addReplica(name, p.clock.Last()).joining = true
 			p.open.due = true
 		} else {
 			p.addReplica(name, 0)
@@ -59,7 +59,12 @@ func (p *Partition) fence(datacenter string) {
 		return
 	}
 	r := p.replica(datacenter)
-	if r == nil {
+	switch {
+	case r != nil:
+	case p.rebuild == nil:
+		// It was being added, and without this partition's word has written nothing here.
+		r = p.addReplica(datacenter, p.clock.Last())
+	default:
 		r = p.addReplica(datacenter, 0)
 	}
 	if r.active() {
@@ -71,7 +76,8 @@ func (p *Partition) fence(datacenter string) {
 }
 
 // gather fetches, from the replica that has the most, what this partition lacks
-// of a fenced data centre. It ends when all have fenced and none has more.
+// of a fenced data centre. It ends when all have fenced and have the same, so
+// that losing any of them afterwards changes nothing.
 func (p *Partition) gather(fenced *replica) {
 	complete := fenced.received == fenced.accepted
 	for _, r := range p.replicas {
@@ -87,11 +93,30 @@ func (p *Partition) gather(fenced *replica) {
 			}
 			return
 		}
-		complete = complete && theirs != nil
+		complete = complete && theirs != nil && (hlc.Timestamp(theirs.Time) >= fenced.received || theirs.Stage >= peer.Stage_STAGE_GATHERED) && p.hasFencedAll(r)
 	}
 	if complete {
 		fenced.stage, p.open.due = peer.Stage_STAGE_GATHERED, true
 	}
+}
+
+// hasFencedAll reports whether r spoke after it had fenced all that are fenced
+// here. Before that it could still fetch more from one of them.
+func (p *Partition) hasFencedAll(r *replica) bool {
+	return !slices.ContainsFunc(p.replicas, func(other *replica) bool {
+		return !other.active() && findRetirement(r.last.retirements, other.name) == nil
+	})
+}
+
+// stableLimit keeps the stable time from showing what a retirement may yet set aside.
+func (p *Partition) stableLimit() hlc.Timestamp {
+	limit := p.vouched
+	for _, r := range p.replicas {
+		if r.stage == peer.Stage_STAGE_FENCED || r.stage == peer.Stage_STAGE_GATHERED {
+			limit = min(limit, r.shown)
+		}
+	}
+	return limit
 }
 
 func (p *Partition) serveFetch(m *peer.Fetch) {

@@ -262,7 +262,7 @@ func (p *Partition) report() {
 func (p *Partition) stabilize(summary *peer.Summary) {
 	p.summary, p.summaryAt = summary, p.world.Uptime()
 	p.observe(summary.GetClock())
-	p.raiseStable(min(hlc.Timestamp(max(summary.GetStable(), summary.GetKnownStable())), p.vouched))
+	p.raiseStable(min(hlc.Timestamp(max(summary.GetStable(), summary.GetKnownStable())), p.stableLimit()))
 	for _, retirement := range summary.GetRetirements() {
 		p.followRetirement(retirement)
 	}

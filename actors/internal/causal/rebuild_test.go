@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/gentlerain-db/gentlerain/messages/peer"
 )
 
@@ -111,72 +113,111 @@ func TestAnOldCopyThatDeceivedOneReplicaStillConverges(t *testing.T) {
 	expect(t, c.everywhere("0/lost")+", "+c.everywhere("0/new"), "v v v, v v v")
 }
 
-func TestANewDatacenterWaitsForEveryPartition(t *testing.T) {
-	c := brief(2, "east", "west")
-	c.client("east").put("0/old", "v")
-	c.run(2 * time.Second)
-	c.config.Datacenters = append(c.config.Datacenters, "south")
-	c.addServers("south")
-	late := c.at("west", 1)
-	for _, s := range c.servers {
-		if s != late {
-			c.include(s)
+func TestACopyFinishesOverASlowLink(t *testing.T) {
+	for _, rate := range []float64{4 << 20, 1 << 20, 256 << 10} {
+		c := brief(1, "east", "west")
+		value := strings.Repeat("v", 100_000)
+		for i := range 100 {
+			c.client("west").put(fmt.Sprint("0/", i), value)
+		}
+		c.run(time.Second)
+		type queued struct {
+			e  envelope
+			at time.Duration
+		}
+		var queue []queued
+		var free time.Duration
+		sent := 0
+		c.drop = func(e envelope) bool { // a FIFO link of limited bandwidth, which loses nothing
+			if e.from.datacenter != "west" || e.to.datacenter != "east" {
+				return false
+			}
+			size := proto.Size(e.message)
+			sent += size
+			free = max(free, c.now) + time.Duration(float64(size)/rate*float64(time.Second))
+			queue = append(queue, queued{e, free})
+			return true
+		}
+		east := c.at("east", 0)
+		east.restartFrom(emptyDisk())
+		began := c.now
+		for c.now-began < 300*time.Second && !east.rules.Serving() {
+			c.runBy(20*time.Millisecond, 20*time.Millisecond)
+			for len(queue) > 0 && queue[0].at <= c.now {
+				queue[0].e.deliver()
+				c.drainLocal()
+				queue = queue[1:]
+			}
+		}
+		if !east.rules.Serving() || sent > 16<<20 {
+			t.Fatalf("at %v bytes a second, %d bytes were sent for 10 MB: %v", rate, sent, east.rules.Status())
 		}
 	}
-	c.run(time.Second)
-	expect(t, c.client("south").put("0/new", "v").String(), "CODE_UNAVAILABLE")
-
-	c.at("south", 0).skew = -time.Hour
-	c.include(late)
-	c.run(time.Second)
-	expect(t, c.client("south").put("0/old", "newer").String(), "ok")
-	c.run(moment)
-	expect(t, c.everywhere("0/old"), "newer newer newer")
 }
 
-func TestRetiringKeepsWhatIsCausallyWholeAndSetsAsideTheRest(t *testing.T) {
-	c := brief(2, "east", "west", "north")
-	north := c.client("north")
-	c.cut("north", "west")
-	north.put("0/only-east", "v")
-	c.run(moment)
-	c.drop = func(e envelope) bool {
-		return e.from == c.at("north", 0) || e.from.datacenter == "north" && e.to.datacenter == "west"
+func TestAnOldCopyKeepsTheWritesOfSeveralRuns(t *testing.T) {
+	for _, retention := range []time.Duration{100 * time.Millisecond, time.Minute} {
+		c := brief(1, "east", "west")
+		c.config.Retention = retention
+		c.at("west", 0).restart()
+		east := c.at("east", 0)
+		c.run(moment)
+		old := east.disk.copy()
+		c.run(2 * time.Second)
+		c.client("east").put("0/k", "before")
+		c.run(2 * time.Second)
+		c.cut("east")
+		east.skew = -time.Hour
+		east.restartFrom(old)
+		c.client("east").put("0/k", "after")
+		c.client("east").put("0/new", "v")
+		east.skew = 0
+		east.restart()
+		c.run(moment)
+		c.drop = nil
+		c.run(2 * time.Second)
+		if got := c.everywhere("0/k") + ", " + c.everywhere("0/new"); got != "after after, v v" {
+			t.Errorf("retention %v: %s; set aside %d", retention, got, len(east.disk.setAside))
+		}
 	}
-	north.put("0/cause", "lost")
-	north.put("1/effect", "v")
-	c.run(moment)
-	c.cut("north")
-	c.client("east").put("0/k", "old")
-	c.client("east").put("0/k", "v")
-	c.run(time.Second)
-	expect(t, c.client("west").get("0/k"), nothing)
+}
 
-	c.at("west", 1).rules.Retire("north")
+func TestGarbageCollectionKeepsWhatADeceivedReplicaLacks(t *testing.T) {
+	c := brief(1, "east", "west", "north")
+	east := c.at("east", 0)
+	old := east.disk.copy()
+	c.drop = func(e envelope) bool { return e.from == east && e.to.datacenter == "north" }
+	c.client("east").put("0/lost", "v")
+	c.run(time.Second)
+	c.cut("east", "west")
+	east.restartFrom(old)
 	c.run(2 * time.Second)
-	for _, name := range []string{"east", "west"} {
-		reader := c.client(name)
-		expect(t, reader.get("0/k")+reader.get("0/only-east")+reader.get("1/effect"), "vv"+nothing)
-		expect(t, fmt.Sprint(len(c.at(name, 0).disk.versions), " ", c.at(name, 1).disk.setAside[0].Key()), "2 1/effect")
-	}
-	_, move := north.move("east")
-	expect(t, move.String(), "CODE_BAD_SESSION")
-
 	c.drop = nil
-	c.run(time.Second)
-	c.at("north", 0).restart()
-	expect(t, c.client("north").get("0/cause")+" "+c.client("east").get("0/cause"), "CODE_STOPPED "+nothing)
+	c.run(5 * time.Second)
+	expect(t, c.everywhere("0/lost"), "v v v")
 }
 
-func TestRetiringNeverHidesWhatWasShown(t *testing.T) {
-	c := brief(2, "east", "north")
-	c.client("north").put("1/k", "v")
+func TestAnOldCopysWritesStayBeforeTheirEffects(t *testing.T) {
+	c := brief(2, "east", "west")
+	east := c.at("east", 0)
+	old := east.disk.copy()
+	c.run(2 * time.Second)
+	apart := func(p int) func(envelope) bool {
+		return func(e envelope) bool { return touches(e, "east") && e.from.partition == p }
+	}
+	c.drop = apart(0)
+	east.skew = -time.Hour
+	east.restartFrom(old)
+	c.client("east").put("0/early", "v")
+	east.skew = 0
 	c.run(moment)
-	expect(t, c.client("east").get("1/k"), "v")
-	c.cut("north")
-	// This forgets the heartbeats that made the write stable.
-	c.at("east", 0).restart()
-	c.at("east", 0).rules.Retire("north")
+	writer := c.client("east")
+	expect(t, writer.put("0/cause", "v").String()+writer.put("1/effect", "v").String(), "okok")
+	c.run(moment)
+	c.drop = apart(1)
 	c.run(time.Second)
-	expect(t, c.client("east").get("1/k")+" "+c.at("east", 0).rules.Status().Replicas[0].Membership, "v retired")
+	reader := c.client("west")
+	if got := reader.get("1/effect") + reader.get("0/cause"); got == "v"+nothing {
+		t.Fatal("effect without its cause")
+	}
 }

@@ -36,6 +36,9 @@ type replica struct {
 	heard, checked *peer.Mark
 	// copyUntil keeps the horizon still while it copies this store.
 	copyUntil time.Duration
+	// joining is set from its addition until it is heard. If it then takes this
+	// partition for the newcomer, it is foreign: each has data that the other would never get.
+	joining, foreign bool
 
 	// stage, shown and fetchAt are for its retirement.
 	stage   peer.Stage
@@ -89,11 +92,15 @@ func (p *Partition) replicate(m *peer.Replicate) {
 	if r == nil || p.rebuild != nil {
 		return
 	}
+	if r.foreign = r.joining && m.ExpectsSurvey; r.foreign {
+		return
+	}
 	p.observe(m.Clock)
 	r.heardAt = p.world.Uptime()
 	if !p.handshake(r, m) {
 		return
 	}
+	r.joining = false
 	if hlc.Timestamp(m.Horizon) > r.accepted {
 		// What is missing here is partly collected there.
 		p.becomeStale()
@@ -166,6 +173,7 @@ func (p *Partition) header(r *replica) *peer.Replicate {
 		Horizon:        uint64(p.horizon),
 		Checked:        r.checked,
 		Retirements:    p.retirements,
+		ExpectsSurvey:  r.joining,
 	}
 	if r.checked != nil && p.precedesRuns(r.checked) {
 		header.RewindTo = uint64(p.rewindTo)

@@ -30,10 +30,10 @@ func (p *Partition) restore(encoded []byte) error {
 	}
 	for _, m := range p.saved.Members {
 		if m.Stage == peer.Stage_STAGE_ACTIVE && !slices.Contains(p.config.Datacenters, m.Datacenter) {
-			return fmt.Errorf("the data includes data centre %q and the cluster file does not; put its nodes back, and take them out after `gentlerain datacenter retire %[1]s`", m.Datacenter)
+			return fmt.Errorf("the data includes data centre %q and the cluster file does not; put its nodes back, and take them out after `gentlerain datacenter retire %[1]s`; if that was done already, this folder is an old copy, so move it away", m.Datacenter)
 		}
 		r := p.addReplica(m.Datacenter, hlc.Timestamp(m.Received))
-		r.heard, r.stage, r.shown = cmp.Or(m.Heard, r.heard), m.Stage, hlc.Timestamp(m.Shown)
+		r.heard, r.stage, r.shown, r.joining = cmp.Or(m.Heard, r.heard), m.Stage, hlc.Timestamp(m.Shown), m.Joining
 	}
 
 	p.sealed, p.runs, p.retirements, p.condition = p.saved.Sequence, p.saved.Runs, retirementsOf(p.saved), p.saved.Condition
@@ -71,7 +71,7 @@ func (p *Partition) snapshot() *peer.State {
 		state.Stable = p.saved.Stable
 	}
 	for _, r := range p.replicas {
-		state.Members = append(state.Members, &peer.Member{Datacenter: r.name, Received: uint64(r.accepted), Heard: r.heard, Stage: r.stage, Shown: uint64(r.shown)})
+		state.Members = append(state.Members, &peer.Member{Datacenter: r.name, Received: uint64(r.accepted), Heard: r.heard, Stage: r.stage, Shown: uint64(r.shown), Joining: r.joining})
 	}
 	if p.open.Replace {
 		state.Condition, state.UnconfirmedSince, state.StaleSince = peer.Condition_CONDITION_EMPTY, 0, 0

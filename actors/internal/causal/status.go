@@ -68,6 +68,11 @@ func (p *Partition) Status() *messages.PartitionStatus {
 // heldBackBy answers "why is that write not visible here?".
 func (p *Partition) heldBackBy() string {
 	home, slowest := p.config.Datacenter, p.summary.GetSlowestPartition()
+	for _, r := range p.replicas {
+		if r.foreign && r.active() {
+			return fmt.Sprintf("%s and %s each have data from before they met; empty the folders of the one that is being added", home, r.name)
+		}
+	}
 	switch {
 	case p.world.Uptime()-p.summaryAt > lagLimit:
 		return fmt.Sprintf("no word from the stable-time tree in %s, whose root is partition 0", home)

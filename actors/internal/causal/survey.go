@@ -32,7 +32,8 @@ type rebuild struct {
 	replaced, copied bool
 	keys             uint64
 
-	askAt, giveUpAt time.Duration
+	// askAt is when to ask again. A page was first asked for at askedAt, and is waited for retry at a time.
+	askAt, askedAt, retry time.Duration
 }
 
 const surveyInterval = 50 * time.Millisecond
@@ -59,7 +60,7 @@ func (p *Partition) advanceRebuild() {
 		return
 	}
 	silent := p.unanswered()
-	if len(silent) == 0 && b.strange == "" {
+	if len(silent) == 0 {
 		p.decide()
 	} else if now := p.world.Uptime(); now >= b.askAt {
 		b.askAt = now + surveyInterval
@@ -91,6 +92,7 @@ func (p *Partition) answerSurvey(m *peer.Survey) {
 	if r == nil {
 		return
 	}
+	r.joining, r.foreign = false, false
 	reply := &peer.SurveyReply{Datacenter: p.config.Datacenter, Attempt: m.Attempt, Clock: uint64(p.publicClock()), Heard: r.heard, Retirements: p.retirements}
 	for _, other := range p.replicas {
 		if other.active() {
@@ -121,12 +123,14 @@ func (p *Partition) takeSurveyReply(m *peer.SurveyReply) {
 	for _, retirement := range m.Retirements {
 		p.fence(retirement.Datacenter)
 	}
-	b.answers[m.Datacenter] = m
+	b.strange = ""
 	for _, name := range m.Active {
 		if name != p.config.Datacenter && p.replica(name) == nil {
 			b.strange = name
+			return
 		}
 	}
+	b.answers[m.Datacenter] = m
 	p.advanceRebuild()
 }
 
