@@ -119,8 +119,7 @@ func (p *parser) arguments() (bool, error) {
 			}
 		}
 		if p.skipping {
-			dropped := min(p.bulk, len(p.buffer)-p.at)
-			p.at, p.bulk = p.at+dropped, p.bulk-dropped
+			p.dropBulk()
 		}
 		end := p.at + p.bulk
 		if end+2 > len(p.buffer) {
@@ -179,9 +178,17 @@ func (p *parser) refuse(format string, args ...any) error {
 // whose end could be anywhere.
 func (p *parser) skip() bool {
 	if p.left > 0 {
+		if p.inBulk {
+			p.dropBulk()
+		}
 		p.skipping, p.start, p.spans = true, p.at, p.spans[:0]
 	}
 	return p.skipping
+}
+
+func (p *parser) dropBulk() {
+	dropped := min(p.bulk, len(p.buffer)-p.at)
+	p.at, p.bulk = p.at+dropped, p.bulk-dropped
 }
 
 func (p *parser) inline() (bool, error) {
