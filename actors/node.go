@@ -101,7 +101,7 @@ func Start(system *actor.ActorSystem, config Config) (*Node, error) {
 		n.slots = append(n.slots, s)
 	}
 	n.warnOfStrayFolders()
-	props := n.props(messages.SupervisorName, func() behaviour { return &supervisor{node: n} }, actor.WithGuardian(backoff{n}))
+	props := n.props(messages.SupervisorName, func() behaviour { return &supervisor{node: n} }, actor.WithGuardian(backoff{n}), withMailbox(0))
 	var err error
 	n.supervisor, err = system.Root.SpawnNamed(props, messages.SupervisorName)
 	return n, err

@@ -16,9 +16,6 @@ type supervisor struct {
 	replicators map[string]*actor.PID
 }
 
-// inline is for actors that only pass a message on, which costs less than waking a goroutine.
-var inline = actor.WithDispatcher(actor.NewSynchronizedDispatcher(300))
-
 func (s *supervisor) receive(ctx actor.Context) bool {
 	switch m := ctx.Message().(type) {
 	case *actor.Started:
@@ -61,9 +58,9 @@ func (s *supervisor) spawnAll(ctx actor.Context) {
 	s.matchReplicators(ctx)
 	for _, slot := range n.slots {
 		p := slot.partition
-		s.spawn(ctx, treeName(p), func() behaviour { return newTreeNode(n, p) }, inline)
+		s.spawn(ctx, treeName(p), func() behaviour { return newTreeNode(n, p) })
 		s.spawn(ctx, messages.PartitionName(p), func() behaviour { return &partition{world: world{n}, slot: slot} })
-		s.spawn(ctx, heartbeatName(p), func() behaviour { return &heartbeat{node: n, slot: slot} }, inline)
+		s.spawn(ctx, heartbeatName(p), func() behaviour { return &heartbeat{node: n, slot: slot} })
 	}
 	s.spawn(ctx, messages.CoordinatorName, func() behaviour { return newCoordinator(n) })
 }
@@ -76,7 +73,7 @@ func (s *supervisor) matchReplicators(ctx actor.Context) {
 			if name := replicatorName(p, datacenter); s.replicators[name] != nil {
 				wanted[name] = s.replicators[name]
 			} else if datacenter != routes.layout.Datacenter {
-				wanted[name] = s.spawn(ctx, name, func() behaviour { return newReplicator(n, p, datacenter) }, inline)
+				wanted[name] = s.spawn(ctx, name, func() behaviour { return newReplicator(n, p, datacenter) })
 			}
 		}
 	}
@@ -93,11 +90,11 @@ func (s *supervisor) matchReplicators(ctx actor.Context) {
 
 // spawn starts a child under its own name, without the parent's that
 // Proto.Actor would put before it.
-func (s *supervisor) spawn(ctx actor.Context, name string, create func() behaviour, options ...actor.PropsOption) *actor.PID {
-	options = append(options, actor.WithSpawnFunc(func(system *actor.ActorSystem, id string, props *actor.Props, parent actor.SpawnerContext) (*actor.PID, error) {
+func (s *supervisor) spawn(ctx actor.Context, name string, create func() behaviour) *actor.PID {
+	plainName := actor.WithSpawnFunc(func(system *actor.ActorSystem, id string, props *actor.Props, parent actor.SpawnerContext) (*actor.PID, error) {
 		return actor.DefaultSpawner(system, strings.TrimPrefix(id, messages.SupervisorName+"/"), props, parent)
-	}))
-	pid, err := ctx.SpawnNamed(s.node.props(name, create, options...), name)
+	})
+	pid, err := ctx.SpawnNamed(s.node.props(name, create, plainName, withMailbox(borrowed)), name)
 	if err != nil {
 		panic(err)
 	}
