@@ -65,7 +65,8 @@ func (p *Partition) finishAwaiting(w awaiting) bool {
 	case w.home != nil && w.home.stage >= peer.Stage_STAGE_CUT && w.dependency > w.home.received:
 		p.world.Reply(w.to, messages.Fail(w.id, messages.Code_CODE_BAD_SESSION, "data centre %s was retired, and part of the session's past may have gone with it; start a new session", w.home.name))
 	case p.stable >= w.stable:
-		p.world.Reply(w.to, &messages.AwaitReply{Id: w.id, Session: p.config.session(w.dependency, p.stable)})
+		// A pool of Redis connections keeps no session, so a restart must not forget the promise.
+		p.answer(w.to, &messages.AwaitReply{Id: w.id, Session: p.config.session(w.dependency, p.stable)}, sighting{newestRemote: min(w.stable, w.dependency)})
 	case p.world.Uptime() >= w.deadline:
 		p.world.Reply(w.to, messages.Fail(w.id, messages.Code_CODE_NOT_STABLE, "%s is not yet stable in %s, which has reached %s (%s); wait longer",
 			w.stable.Time().Format(time.RFC3339Nano), p.config.Datacenter, p.stable.Time().Format(time.RFC3339Nano), p.whyNotStable(w.stable)))

@@ -223,3 +223,16 @@ func TestABatchIsWholeOrAbsentEverywhere(t *testing.T) {
 		t.Fatalf("got %v", refused.answer)
 	}
 }
+
+func TestAMoveOutlivesARestartWhileCutOff(t *testing.T) {
+	c := brief(1, "east", "west")
+	west := c.client("west")
+	west.put("0/k", "v")
+	c.run(4 * tickInterval)
+	_, move := west.move("east")
+	expect(t, move.String(), "ok")
+	c.cut("east")
+	c.at("east", 0).restart()
+	c.run(moment)
+	expect(t, c.client("east").get("0/k"), "v")
+}
