@@ -52,6 +52,8 @@ type Config struct {
 	Links LinkFaults
 	// ClockOffset is a fault in force from the start.
 	ClockOffset time.Duration
+	// Baseline is nil in every real cluster.
+	Baseline *Baseline
 
 	// beforeSync lets tests hold or fail a partition's sync.
 	beforeSync func(partition int) error
@@ -79,6 +81,9 @@ type Node struct {
 // Start checks the data folders and spawns the actors. The partitions load in
 // the background; Status tells when they serve.
 func Start(system *actor.ActorSystem, config Config) (*Node, error) {
+	if err := config.checkBaseline(); err != nil {
+		return nil, err
+	}
 	n := &Node{config: config, system: system, clock: newWallClock(config.ClockOffset), health: map[string]*health{}}
 	routes := newRoutes(config.Layout)
 	n.routes.Store(routes)
@@ -137,5 +142,7 @@ func (n *Node) rules(partition int) causal.Config {
 		Placement:   routes.layout.Placement,
 		Partition:   partition,
 		Retention:   n.config.Retention,
+
+		PhysicalClock: n.config.Baseline != nil,
 	}
 }

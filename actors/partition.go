@@ -36,6 +36,14 @@ type partition struct {
 	loggedAt time.Duration
 }
 
+func newPartition(n *Node, s *slot) behaviour {
+	p := &partition{world: world{n}, slot: s}
+	if n.config.Baseline != nil {
+		return baselinePartition{p}
+	}
+	return p
+}
+
 func (p *partition) receive(ctx actor.Context) bool {
 	switch m := ctx.Message().(type) {
 	case *actor.Started:

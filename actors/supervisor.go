@@ -59,7 +59,7 @@ func (s *supervisor) spawnAll(ctx actor.Context) {
 	for _, slot := range n.slots {
 		p := slot.partition
 		s.spawn(ctx, treeName(p), func() behaviour { return newTreeNode(n, p) })
-		s.spawn(ctx, messages.PartitionName(p), func() behaviour { return &partition{world: world{n}, slot: slot} })
+		s.spawn(ctx, messages.PartitionName(p), func() behaviour { return newPartition(n, slot) })
 		s.spawn(ctx, heartbeatName(p), func() behaviour { return &heartbeat{node: n, slot: slot} })
 	}
 	s.spawn(ctx, messages.CoordinatorName, func() behaviour { return newCoordinator(n) })

@@ -43,6 +43,8 @@ type Options struct {
 	AllowFaults bool
 	// ClockOffset shifts the wall clock from the start. It needs AllowFaults.
 	ClockOffset time.Duration
+	// Baseline is for `gentlerain bench paper` alone. Leave it nil.
+	Baseline *actors.Baseline
 	// ReadConfig gives Reload the cluster as it is now.
 	ReadConfig func() (*config.Cluster, error)
 	// Logger defaults to slog.Default.
@@ -119,6 +121,7 @@ func Start(options Options) (*Node, error) {
 		Reload:            n.Reload,
 		Links:             n.linkFaults(options),
 		ClockOffset:       options.ClockOffset,
+		Baseline:          options.Baseline,
 		Describe: func(status *messages.StatusReply) {
 			status.Version, status.Links = Version(), n.endpoint.Links()
 		},

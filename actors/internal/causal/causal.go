@@ -31,6 +31,8 @@ type Config struct {
 	Retention time.Duration
 	// Omit switches rules off, so that tests can show what each one prevents.
 	Omit Rule
+	// PhysicalClock makes this the original GentleRain, a baseline for measurements.
+	PhysicalClock bool
 }
 
 // Rule is a set of the protocol's rules.

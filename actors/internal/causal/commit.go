@@ -41,6 +41,8 @@ type commit struct {
 	state   *peer.State
 	writes  []heldWrite
 	waiters []waiter
+	// late is set if the baseline stamped one of its writes below the clock.
+	late bool
 
 	// newest maps keys to their last local write in Add[:mapped]. Most batches
 	// are never asked, so it is filled on demand.
@@ -130,6 +132,9 @@ func (p *Partition) Committed() {
 	}
 	for _, w := range c.waiters {
 		w.resume()
+	}
+	if c.late {
+		p.sendLate(c.Add)
 	}
 	p.advanceRebuild()
 }

@@ -60,6 +60,9 @@ type Partition struct {
 	// summary is the last word from the tree, heard at summaryAt.
 	summary   *peer.Summary
 	summaryAt time.Duration
+
+	// lateStamp is the baseline's last stamp, if that was below the clock.
+	lateStamp hlc.Timestamp
 }
 
 // NewPartition resumes from a store: its versions, and the state of its last
@@ -123,7 +126,11 @@ func (p *Partition) Receive(from Caller, message proto.Message) bool {
 	case *peer.Fetch:
 		p.serveFetch(m)
 	case *peer.Fetched:
-		p.takeFetched(m)
+		if p.config.PhysicalClock {
+			p.takeLate(m)
+		} else {
+			p.takeFetched(m)
+		}
 	case *peer.Refused:
 		p.takeRefusal(m)
 	default:
@@ -202,7 +209,7 @@ func (p *Partition) tick(m *peer.Tick) {
 // observe merges the clock of a peer's message, so that a slow physical clock
 // here delays neither writes nor their visibility.
 func (p *Partition) observe(clock uint64) {
-	if p.config.follows(MergePeerClocks) {
+	if p.config.follows(MergePeerClocks) && !p.config.PhysicalClock {
 		p.clock.Observe(hlc.Timestamp(clock))
 	}
 }

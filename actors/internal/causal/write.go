@@ -26,7 +26,11 @@ func (p *Partition) write(from Caller, id uint64, session *messages.Session, cha
 		for size < len(changes) && !changes[size].StartsGroup {
 			size++
 		}
-		stamp = p.clock.Next(now, max(stamp, needs))
+		if p.config.PhysicalClock {
+			stamp = p.physicalStamp(now)
+		} else {
+			stamp = p.clock.Next(now, max(stamp, needs))
+		}
 		reply.Existed = p.appendExisted(reply.Existed, changes[:size])
 		p.addGroup(changes[:size], storage.Stamp{Time: stamp, Needs: needs, Origin: p.config.Datacenter})
 		changes = changes[size:]
