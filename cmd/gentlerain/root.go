@@ -22,6 +22,7 @@ func newRootCommand() *cobra.Command {
 	addSection(root, "Keys:", newPutCommand(), newGetCommand(), newDelCommand(),
 		newMgetCommand(), newScanCommand(), newHistoryCommand(), newBatchCommand(), newMoveCommand())
 	addSection(root, "Clusters:", newDevCommand(), newNodeCommand(), newInitCommand(), newConfigCommand(), newStatusCommand())
+	addSection(root, "Backups and proof:", newBackupCommand(), newRestoreCommand(), newVerifyCommand())
 	addSection(root, "Security:", newPasswordCommand(), newCertCommand())
 	root.AddCommand(newVersionCommand())
 	return root
