@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
+	"time"
 
 	"github.com/gentlerain-db/gentlerain/storage"
 )
@@ -16,6 +17,8 @@ type disk struct {
 	closing atomic.Bool
 	closed  chan struct{}
 	bytes   atomic.Int64
+	// synced may be nil. Each opening hands it to the next.
+	synced func(time.Duration)
 }
 
 // The disk's messages to the partition. Each names its disk, because one may
@@ -50,15 +53,21 @@ func checkFolder(folder storage.Options) error {
 	return nil
 }
 
+// unopenedDisk stands before a folder's first opening.
+func unopenedDisk(synced func(time.Duration)) *disk {
+	d := &disk{closed: make(chan struct{}), synced: synced}
+	close(d.closed)
+	return d
+}
+
 // openDisk opens s's folder, once the incarnation before has closed it.
 func openDisk(s *slot, notify func(diskEvent)) *disk {
 	d := &disk{batches: make(chan *storage.Batch, 1), closed: make(chan struct{})}
 	previous := s.disk.Swap(d)
+	d.synced = previous.synced
 	go func() {
 		defer close(d.closed)
-		if previous != nil {
-			<-previous.closed
-		}
+		<-previous.closed
 		if s.stopped.Load() == nil {
 			err := d.serve(s.folder, notify)
 			if err == nil {
@@ -91,7 +100,11 @@ func (d *disk) serve(folder storage.Options, notify func(diskEvent)) (err error)
 	defer func() { err = errors.Join(err, journal.Close()) }()
 	notify(loaded{d, index, state})
 	for batch := range d.batches {
+		began := time.Now()
 		err := journal.Commit(batch)
+		if err == nil && d.synced != nil {
+			d.synced(time.Since(began))
+		}
 		if err != nil && !errors.Is(err, storage.ErrDiskFull) {
 			return err
 		}

@@ -45,6 +45,8 @@ type Config struct {
 	Logger *slog.Logger
 	// Describe adds to a status what the actors cannot know.
 	Describe func(*messages.StatusReply)
+	// Synced, if set, is told how long each commit to a journal took.
+	Synced func(time.Duration)
 	// Reload reads the cluster file again, and calls SetLayout.
 	Reload func() error
 
@@ -103,6 +105,7 @@ func Start(system *actor.ActorSystem, config Config) (*Node, error) {
 		if err := checkFolder(s.folder); err != nil {
 			return nil, err
 		}
+		s.disk.Store(unopenedDisk(config.Synced))
 		n.slots = append(n.slots, s)
 	}
 	n.warnOfStrayFolders()
@@ -127,9 +130,7 @@ func (n *Node) Stop() {
 	}))
 	<-stopped
 	for _, s := range n.slots {
-		if d := s.disk.Load(); d != nil {
-			<-d.closed
-		}
+		<-s.disk.Load().closed
 	}
 }
 

@@ -1,9 +1,15 @@
 package actors
 
 import (
+	"cmp"
+	"fmt"
 	"log/slog"
 	"maps"
+	"regexp"
 	"slices"
+	"strconv"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/gentlerain-db/gentlerain/messages"
 )
@@ -30,7 +36,48 @@ func (n *Node) Status() *messages.StatusReply {
 	status.Ready = status.Ready && coordinator != nil && coordinator.running.Load()
 	n.mu.Unlock()
 	n.config.Describe(status)
+	for i, partition := range status.Partitions {
+		status.Partitions[i] = nameNodes(partition, n.Layout(), status.Links)
+	}
 	return status
+}
+
+// holdup finds, in a partition's words on what holds it back, the data centre
+// at the far end of a link, if any, and the partition that is waited for.
+var holdup = regexp.MustCompile(`^(?:the link from (\S+) to )?.*?partition (\d+)`)
+
+// nameNodes completes HeldBackBy. The rules know only partitions and data
+// centres, and an operator mends nodes and the connections between them.
+func nameNodes(partition *messages.PartitionStatus, layout *messages.Welcome, links []*messages.LinkStatus) *messages.PartitionStatus {
+	found := holdup.FindStringSubmatch(partition.HeldBackBy)
+	if found == nil {
+		return partition
+	}
+	number, _ := strconv.Atoi(found[2]) // It is all digits.
+	owner := func(datacenter string) string {
+		for _, node := range layout.Nodes {
+			if node.Datacenter == datacenter && slices.Contains(node.Partitions, uint32(number)) {
+				return node.Name
+			}
+		}
+		return ""
+	}
+	culprit := owner(cmp.Or(found[1], layout.Datacenter))
+	if culprit == "" {
+		return partition
+	}
+	named := proto.CloneOf(partition)
+	if named.HeldBackByNode = culprit; found[1] == "" {
+		named.HeldBackBy += fmt.Sprintf(" (node %s)", culprit)
+	} else {
+		named.HeldBackBy += fmt.Sprintf(" (node %s to node %s)", culprit, owner(layout.Datacenter))
+	}
+	for _, link := range links {
+		if link.Node == culprit && !link.Connected {
+			named.HeldBackBy += fmt.Sprintf("; %s cannot reach %s: %s", layout.Node, culprit, link.Problem)
+		}
+	}
+	return named
 }
 
 // logChanges writes one line for each change of a partition's state.
@@ -46,7 +93,8 @@ func logChanges(log *slog.Logger, before, after *messages.PartitionStatus) {
 		log.Info("partition takes writes again", "partition", after.Partition)
 	}
 	switch {
-	case before.HeldBackBy == "" && after.HeldBackBy != "":
+	// While the stable time moves, however late, the slowest partition changes all the time.
+	case after.HeldBackBy != "" && (before.HeldBackBy == "" || before.HeldBackBy != after.HeldBackBy && before.StableTime == after.StableTime):
 		log.Warn("stable time is held back", "partition", after.Partition, "by", after.HeldBackBy)
 	case before.HeldBackBy != "" && after.HeldBackBy == "":
 		log.Info("stable time moves again", "partition", after.Partition)

@@ -15,7 +15,7 @@ import (
 // A new route fails this test unless it is for administrators, or is listed here.
 func TestEveryRouteRefusesThoseWithoutRights(t *testing.T) {
 	forAnyone := map[string]bool{"GET /healthz": true, "GET /readyz": true}
-	forAnyUser := map[string]bool{"GET /v1/status": true}
+	forAnyUser := map[string]bool{"GET /v1/status": true, "GET /metrics": true}
 
 	must := func(err error) {
 		t.Helper()
@@ -39,7 +39,7 @@ func TestEveryRouteRefusesThoseWithoutRights(t *testing.T) {
 	for _, route := range node.routes() {
 		for _, password := range []string{"", "wrong", "secret"} {
 			method, path, _ := strings.Cut(route.Pattern, " ")
-			request, err := http.NewRequestWithContext(t.Context(), method, "http://"+node.http.Address()+strings.TrimSuffix(path, "{$}"), nil)
+			request, err := http.NewRequestWithContext(t.Context(), method, "http://"+node.http.server.Address()+strings.TrimSuffix(path, "{$}"), nil)
 			must(err)
 			if password != "" {
 				request.SetBasicAuth("nobody", password)

@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -20,7 +21,7 @@ import (
 	"github.com/gentlerain-db/gentlerain/actors"
 	"github.com/gentlerain-db/gentlerain/cluster/config"
 	"github.com/gentlerain-db/gentlerain/cluster/internal/access"
-	"github.com/gentlerain-db/gentlerain/cluster/internal/admin"
+	"github.com/gentlerain-db/gentlerain/cluster/internal/meter"
 	"github.com/gentlerain-db/gentlerain/cluster/internal/redis"
 	"github.com/gentlerain-db/gentlerain/cluster/internal/transport"
 	"github.com/gentlerain-db/gentlerain/messages"
@@ -55,8 +56,10 @@ type Options struct {
 type Node struct {
 	endpoint *transport.Endpoint
 	actors   *actors.Node
-	http     *admin.Server
-	redis    *redis.Server
+	http     httpPort
+	// redis is opened after the actors, which may be asked for a status at once.
+	redis atomic.Pointer[redis.Server]
+	meter *meter.Node
 	// users and tls guard every port. Each is nil if the cluster goes without.
 	users    *access.Users
 	tls      *tls.Config
@@ -86,7 +89,7 @@ func Start(options Options) (*Node, error) {
 	if n.users, n.tls, err = loadSecurity(cluster, self, log); err != nil {
 		return nil, err
 	}
-	options.Logger = log
+	options.Logger, n.meter = log, meter.Start()
 	n.reloader.options = options
 	// A Reload that arrives at once waits for the start to end.
 	n.reloader.mu.Lock()
@@ -102,11 +105,13 @@ func Start(options Options) (*Node, error) {
 		Logger:     log,
 		TLS:        n.tls,
 		Users:      n.users,
+		Meter:      &n.meter.Actor,
 		Allow: func(from transport.Origin, target string, message protoreflect.FullName) bool {
 			return actors.Accepts(target, message, from.Peer != nil)
 		},
 	})
 	if err != nil {
+		n.meter.Close()
 		return nil, err
 	}
 	n.actors, err = actors.Start(n.endpoint.System(), actors.Config{
@@ -122,11 +127,14 @@ func Start(options Options) (*Node, error) {
 		Links:             n.linkFaults(options),
 		ClockOffset:       options.ClockOffset,
 		Baseline:          options.Baseline,
+		Synced:            n.meter.Sync.Observe,
 		Describe: func(status *messages.StatusReply) {
-			status.Version, status.Links = Version(), n.endpoint.Links()
+			status.Version, status.Links, status.Redis = Version(), n.endpoint.Links(), n.redisStatus()
+			n.meter.Describe(status)
 		},
 	})
 	if err != nil {
+		n.meter.Close()
 		n.endpoint.Close()
 		return nil, err
 	}
@@ -174,11 +182,12 @@ func (n *Node) Close() error {
 	n.close.Do(func() {
 		ctx, cancel := context.WithTimeout(context.Background(), drainLimit)
 		defer cancel()
-		n.http.Close()
-		n.redis.Close(ctx)
+		n.http.close()
+		n.redis.Load().Close(ctx)
 		n.endpoint.Drain(ctx)
 		n.actors.Stop()
 		n.endpoint.Close()
+		n.meter.Close()
 	})
 	return nil
 }

@@ -390,7 +390,13 @@ type StatusReply struct {
 	MaxMemoryBytes uint64             `protobuf:"varint,11,opt,name=max_memory_bytes,json=maxMemoryBytes,proto3" json:"max_memory_bytes,omitempty"`
 	Clock          *ClockStatus       `protobuf:"bytes,12,opt,name=clock,proto3" json:"clock,omitempty"`
 	// The faults in force. Absent unless the node allows faults.
-	Faults        *Faults `protobuf:"bytes,13,opt,name=faults,proto3" json:"faults,omitempty"`
+	Faults *Faults `protobuf:"bytes,13,opt,name=faults,proto3" json:"faults,omitempty"`
+	// What clients have asked of this node, for each port and operation in use.
+	Requests []*RequestStatus `protobuf:"bytes,14,rep,name=requests,proto3" json:"requests,omitempty"`
+	// The journals' commits: one write and one sync each.
+	Syncs *Timing `protobuf:"bytes,15,opt,name=syncs,proto3" json:"syncs,omitempty"`
+	// Absent if the node has no Redis port.
+	Redis         *RedisStatus `protobuf:"bytes,16,opt,name=redis,proto3" json:"redis,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -516,6 +522,301 @@ func (x *StatusReply) GetFaults() *Faults {
 	return nil
 }
 
+func (x *StatusReply) GetRequests() []*RequestStatus {
+	if x != nil {
+		return x.Requests
+	}
+	return nil
+}
+
+func (x *StatusReply) GetSyncs() *Timing {
+	if x != nil {
+		return x.Syncs
+	}
+	return nil
+}
+
+func (x *StatusReply) GetRedis() *RedisStatus {
+	if x != nil {
+		return x.Redis
+	}
+	return nil
+}
+
+// Timing says how often something happens and how long it takes.
+type Timing struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Since the node started. The other fields cover the last five seconds.
+	Total     uint64  `protobuf:"varint,1,opt,name=total,proto3" json:"total,omitempty"`
+	PerSecond float64 `protobuf:"fixed64,2,opt,name=per_second,json=perSecond,proto3" json:"per_second,omitempty"`
+	// Estimated from a histogram. Zero if nothing happened.
+	MedianNanos   int64 `protobuf:"varint,3,opt,name=median_nanos,json=medianNanos,proto3" json:"median_nanos,omitempty"`
+	P99Nanos      int64 `protobuf:"varint,4,opt,name=p99_nanos,json=p99Nanos,proto3" json:"p99_nanos,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Timing) Reset() {
+	*x = Timing{}
+	mi := &file_gentlerain_node_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Timing) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Timing) ProtoMessage() {}
+
+func (x *Timing) ProtoReflect() protoreflect.Message {
+	mi := &file_gentlerain_node_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Timing.ProtoReflect.Descriptor instead.
+func (*Timing) Descriptor() ([]byte, []int) {
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Timing) GetTotal() uint64 {
+	if x != nil {
+		return x.Total
+	}
+	return 0
+}
+
+func (x *Timing) GetPerSecond() float64 {
+	if x != nil {
+		return x.PerSecond
+	}
+	return 0
+}
+
+func (x *Timing) GetMedianNanos() int64 {
+	if x != nil {
+		return x.MedianNanos
+	}
+	return 0
+}
+
+func (x *Timing) GetP99Nanos() int64 {
+	if x != nil {
+		return x.P99Nanos
+	}
+	return 0
+}
+
+type RequestStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// "actor" or "redis".
+	Port string `protobuf:"bytes,1,opt,name=port,proto3" json:"port,omitempty"`
+	// One of "get", "read", "write", "scan", "history", "await" and "other".
+	Operation string `protobuf:"bytes,2,opt,name=operation,proto3" json:"operation,omitempty"`
+	// Of all requests, failed ones too.
+	Timing        *Timing       `protobuf:"bytes,3,opt,name=timing,proto3" json:"timing,omitempty"`
+	Errors        []*ErrorCount `protobuf:"bytes,4,rep,name=errors,proto3" json:"errors,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RequestStatus) Reset() {
+	*x = RequestStatus{}
+	mi := &file_gentlerain_node_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RequestStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RequestStatus) ProtoMessage() {}
+
+func (x *RequestStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_gentlerain_node_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RequestStatus.ProtoReflect.Descriptor instead.
+func (*RequestStatus) Descriptor() ([]byte, []int) {
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *RequestStatus) GetPort() string {
+	if x != nil {
+		return x.Port
+	}
+	return ""
+}
+
+func (x *RequestStatus) GetOperation() string {
+	if x != nil {
+		return x.Operation
+	}
+	return ""
+}
+
+func (x *RequestStatus) GetTiming() *Timing {
+	if x != nil {
+		return x.Timing
+	}
+	return nil
+}
+
+func (x *RequestStatus) GetErrors() []*ErrorCount {
+	if x != nil {
+		return x.Errors
+	}
+	return nil
+}
+
+type ErrorCount struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A Code in lower case and without its prefix, such as "unavailable".
+	Code          string  `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
+	Total         uint64  `protobuf:"varint,2,opt,name=total,proto3" json:"total,omitempty"`
+	PerSecond     float64 `protobuf:"fixed64,3,opt,name=per_second,json=perSecond,proto3" json:"per_second,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ErrorCount) Reset() {
+	*x = ErrorCount{}
+	mi := &file_gentlerain_node_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ErrorCount) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ErrorCount) ProtoMessage() {}
+
+func (x *ErrorCount) ProtoReflect() protoreflect.Message {
+	mi := &file_gentlerain_node_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ErrorCount.ProtoReflect.Descriptor instead.
+func (*ErrorCount) Descriptor() ([]byte, []int) {
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *ErrorCount) GetCode() string {
+	if x != nil {
+		return x.Code
+	}
+	return ""
+}
+
+func (x *ErrorCount) GetTotal() uint64 {
+	if x != nil {
+		return x.Total
+	}
+	return 0
+}
+
+func (x *ErrorCount) GetPerSecond() float64 {
+	if x != nil {
+		return x.PerSecond
+	}
+	return 0
+}
+
+type RedisStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Open now.
+	Connections uint64 `protobuf:"varint,1,opt,name=connections,proto3" json:"connections,omitempty"`
+	// The rest count from the node's start.
+	RejectedConnections uint64 `protobuf:"varint,2,opt,name=rejected_connections,json=rejectedConnections,proto3" json:"rejected_connections,omitempty"`
+	Commands            uint64 `protobuf:"varint,3,opt,name=commands,proto3" json:"commands,omitempty"`
+	// Commands that were answered with an error, for whatever reason.
+	Errors        uint64 `protobuf:"varint,4,opt,name=errors,proto3" json:"errors,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RedisStatus) Reset() {
+	*x = RedisStatus{}
+	mi := &file_gentlerain_node_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RedisStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RedisStatus) ProtoMessage() {}
+
+func (x *RedisStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_gentlerain_node_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RedisStatus.ProtoReflect.Descriptor instead.
+func (*RedisStatus) Descriptor() ([]byte, []int) {
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *RedisStatus) GetConnections() uint64 {
+	if x != nil {
+		return x.Connections
+	}
+	return 0
+}
+
+func (x *RedisStatus) GetRejectedConnections() uint64 {
+	if x != nil {
+		return x.RejectedConnections
+	}
+	return 0
+}
+
+func (x *RedisStatus) GetCommands() uint64 {
+	if x != nil {
+		return x.Commands
+	}
+	return 0
+}
+
+func (x *RedisStatus) GetErrors() uint64 {
+	if x != nil {
+		return x.Errors
+	}
+	return 0
+}
+
 // ClockStatus is the state of a node's wall clock.
 type ClockStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -531,7 +832,7 @@ type ClockStatus struct {
 
 func (x *ClockStatus) Reset() {
 	*x = ClockStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[7]
+	mi := &file_gentlerain_node_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -543,7 +844,7 @@ func (x *ClockStatus) String() string {
 func (*ClockStatus) ProtoMessage() {}
 
 func (x *ClockStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[7]
+	mi := &file_gentlerain_node_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -556,7 +857,7 @@ func (x *ClockStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClockStatus.ProtoReflect.Descriptor instead.
 func (*ClockStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{7}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ClockStatus) GetDistrusted() bool {
@@ -591,7 +892,7 @@ type ClockOffset struct {
 
 func (x *ClockOffset) Reset() {
 	*x = ClockOffset{}
-	mi := &file_gentlerain_node_proto_msgTypes[8]
+	mi := &file_gentlerain_node_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -603,7 +904,7 @@ func (x *ClockOffset) String() string {
 func (*ClockOffset) ProtoMessage() {}
 
 func (x *ClockOffset) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[8]
+	mi := &file_gentlerain_node_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -616,7 +917,7 @@ func (x *ClockOffset) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClockOffset.ProtoReflect.Descriptor instead.
 func (*ClockOffset) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{8}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ClockOffset) GetNode() string {
@@ -649,14 +950,17 @@ type PartitionStatus struct {
 	DiskBytes   uint64           `protobuf:"varint,10,opt,name=disk_bytes,json=diskBytes,proto3" json:"disk_bytes,omitempty"`
 	Replicas    []*ReplicaStatus `protobuf:"bytes,11,rep,name=replicas,proto3" json:"replicas,omitempty"`
 	// What holds the stable time back, when it lags. Empty in health.
-	HeldBackBy    string `protobuf:"bytes,12,opt,name=held_back_by,json=heldBackBy,proto3" json:"held_back_by,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	HeldBackBy string `protobuf:"bytes,12,opt,name=held_back_by,json=heldBackBy,proto3" json:"held_back_by,omitempty"`
+	// The node whose word is missing, if held_back_by is about one. If it is in
+	// another data centre, the fault is in that node or in the link from it.
+	HeldBackByNode string `protobuf:"bytes,13,opt,name=held_back_by_node,json=heldBackByNode,proto3" json:"held_back_by_node,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *PartitionStatus) Reset() {
 	*x = PartitionStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[9]
+	mi := &file_gentlerain_node_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -668,7 +972,7 @@ func (x *PartitionStatus) String() string {
 func (*PartitionStatus) ProtoMessage() {}
 
 func (x *PartitionStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[9]
+	mi := &file_gentlerain_node_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -681,7 +985,7 @@ func (x *PartitionStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PartitionStatus.ProtoReflect.Descriptor instead.
 func (*PartitionStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{9}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *PartitionStatus) GetPartition() uint32 {
@@ -768,6 +1072,13 @@ func (x *PartitionStatus) GetHeldBackBy() string {
 	return ""
 }
 
+func (x *PartitionStatus) GetHeldBackByNode() string {
+	if x != nil {
+		return x.HeldBackByNode
+	}
+	return ""
+}
+
 // ReplicaStatus is a partition's view of its replica in another data centre.
 type ReplicaStatus struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
@@ -788,7 +1099,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[10]
+	mi := &file_gentlerain_node_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -800,7 +1111,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[10]
+	mi := &file_gentlerain_node_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -813,7 +1124,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{10}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *ReplicaStatus) GetDatacenter() string {
@@ -870,7 +1181,7 @@ type ActorStatus struct {
 
 func (x *ActorStatus) Reset() {
 	*x = ActorStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[11]
+	mi := &file_gentlerain_node_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -882,7 +1193,7 @@ func (x *ActorStatus) String() string {
 func (*ActorStatus) ProtoMessage() {}
 
 func (x *ActorStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[11]
+	mi := &file_gentlerain_node_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -895,7 +1206,7 @@ func (x *ActorStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActorStatus.ProtoReflect.Descriptor instead.
 func (*ActorStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{11}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ActorStatus) GetName() string {
@@ -933,7 +1244,7 @@ type LinkStatus struct {
 
 func (x *LinkStatus) Reset() {
 	*x = LinkStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[12]
+	mi := &file_gentlerain_node_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -945,7 +1256,7 @@ func (x *LinkStatus) String() string {
 func (*LinkStatus) ProtoMessage() {}
 
 func (x *LinkStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[12]
+	mi := &file_gentlerain_node_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -958,7 +1269,7 @@ func (x *LinkStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkStatus.ProtoReflect.Descriptor instead.
 func (*LinkStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{12}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *LinkStatus) GetNode() string {
@@ -1023,7 +1334,7 @@ const file_gentlerain_node_proto_rawDesc = "" +
 	"partitions\x18\x04 \x03(\rR\n" +
 	"partitions\"\x18\n" +
 	"\x06Status\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\x04R\x02id\"\xee\x03\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\"\x87\x05\n" +
 	"\vStatusReply\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\x12\x12\n" +
@@ -1042,7 +1353,32 @@ const file_gentlerain_node_proto_rawDesc = "" +
 	" \x01(\x04R\vmemoryBytes\x12(\n" +
 	"\x10max_memory_bytes\x18\v \x01(\x04R\x0emaxMemoryBytes\x120\n" +
 	"\x05clock\x18\f \x01(\v2\x1a.gentlerain.v1.ClockStatusR\x05clock\x12-\n" +
-	"\x06faults\x18\r \x01(\v2\x15.gentlerain.v1.FaultsR\x06faults\"w\n" +
+	"\x06faults\x18\r \x01(\v2\x15.gentlerain.v1.FaultsR\x06faults\x128\n" +
+	"\brequests\x18\x0e \x03(\v2\x1c.gentlerain.v1.RequestStatusR\brequests\x12+\n" +
+	"\x05syncs\x18\x0f \x01(\v2\x15.gentlerain.v1.TimingR\x05syncs\x120\n" +
+	"\x05redis\x18\x10 \x01(\v2\x1a.gentlerain.v1.RedisStatusR\x05redis\"}\n" +
+	"\x06Timing\x12\x14\n" +
+	"\x05total\x18\x01 \x01(\x04R\x05total\x12\x1d\n" +
+	"\n" +
+	"per_second\x18\x02 \x01(\x01R\tperSecond\x12!\n" +
+	"\fmedian_nanos\x18\x03 \x01(\x03R\vmedianNanos\x12\x1b\n" +
+	"\tp99_nanos\x18\x04 \x01(\x03R\bp99Nanos\"\xa3\x01\n" +
+	"\rRequestStatus\x12\x12\n" +
+	"\x04port\x18\x01 \x01(\tR\x04port\x12\x1c\n" +
+	"\toperation\x18\x02 \x01(\tR\toperation\x12-\n" +
+	"\x06timing\x18\x03 \x01(\v2\x15.gentlerain.v1.TimingR\x06timing\x121\n" +
+	"\x06errors\x18\x04 \x03(\v2\x19.gentlerain.v1.ErrorCountR\x06errors\"U\n" +
+	"\n" +
+	"ErrorCount\x12\x12\n" +
+	"\x04code\x18\x01 \x01(\tR\x04code\x12\x14\n" +
+	"\x05total\x18\x02 \x01(\x04R\x05total\x12\x1d\n" +
+	"\n" +
+	"per_second\x18\x03 \x01(\x01R\tperSecond\"\x96\x01\n" +
+	"\vRedisStatus\x12 \n" +
+	"\vconnections\x18\x01 \x01(\x04R\vconnections\x121\n" +
+	"\x14rejected_connections\x18\x02 \x01(\x04R\x13rejectedConnections\x12\x1a\n" +
+	"\bcommands\x18\x03 \x01(\x04R\bcommands\x12\x16\n" +
+	"\x06errors\x18\x04 \x01(\x04R\x06errors\"w\n" +
 	"\vClockStatus\x12\x1e\n" +
 	"\n" +
 	"distrusted\x18\x01 \x01(\bR\n" +
@@ -1052,7 +1388,7 @@ const file_gentlerain_node_proto_rawDesc = "" +
 	"\vClockOffset\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x1f\n" +
 	"\vahead_nanos\x18\x02 \x01(\x03R\n" +
-	"aheadNanos\"\xfc\x02\n" +
+	"aheadNanos\"\xa7\x03\n" +
 	"\x0fPartitionStatus\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12\x16\n" +
@@ -1069,7 +1405,8 @@ const file_gentlerain_node_proto_rawDesc = "" +
 	" \x01(\x04R\tdiskBytes\x128\n" +
 	"\breplicas\x18\v \x03(\v2\x1c.gentlerain.v1.ReplicaStatusR\breplicas\x12 \n" +
 	"\fheld_back_by\x18\f \x01(\tR\n" +
-	"heldBackBy\"\xce\x01\n" +
+	"heldBackBy\x12)\n" +
+	"\x11held_back_by_node\x18\r \x01(\tR\x0eheldBackByNode\"\xce\x01\n" +
 	"\rReplicaStatus\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +
@@ -1106,7 +1443,7 @@ func file_gentlerain_node_proto_rawDescGZIP() []byte {
 	return file_gentlerain_node_proto_rawDescData
 }
 
-var file_gentlerain_node_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_gentlerain_node_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_gentlerain_node_proto_goTypes = []any{
 	(*Hello)(nil),           // 0: gentlerain.v1.Hello
 	(*Welcome)(nil),         // 1: gentlerain.v1.Welcome
@@ -1115,30 +1452,39 @@ var file_gentlerain_node_proto_goTypes = []any{
 	(*NodeInfo)(nil),        // 4: gentlerain.v1.NodeInfo
 	(*Status)(nil),          // 5: gentlerain.v1.Status
 	(*StatusReply)(nil),     // 6: gentlerain.v1.StatusReply
-	(*ClockStatus)(nil),     // 7: gentlerain.v1.ClockStatus
-	(*ClockOffset)(nil),     // 8: gentlerain.v1.ClockOffset
-	(*PartitionStatus)(nil), // 9: gentlerain.v1.PartitionStatus
-	(*ReplicaStatus)(nil),   // 10: gentlerain.v1.ReplicaStatus
-	(*ActorStatus)(nil),     // 11: gentlerain.v1.ActorStatus
-	(*LinkStatus)(nil),      // 12: gentlerain.v1.LinkStatus
-	(*Faults)(nil),          // 13: gentlerain.v1.Faults
+	(*Timing)(nil),          // 7: gentlerain.v1.Timing
+	(*RequestStatus)(nil),   // 8: gentlerain.v1.RequestStatus
+	(*ErrorCount)(nil),      // 9: gentlerain.v1.ErrorCount
+	(*RedisStatus)(nil),     // 10: gentlerain.v1.RedisStatus
+	(*ClockStatus)(nil),     // 11: gentlerain.v1.ClockStatus
+	(*ClockOffset)(nil),     // 12: gentlerain.v1.ClockOffset
+	(*PartitionStatus)(nil), // 13: gentlerain.v1.PartitionStatus
+	(*ReplicaStatus)(nil),   // 14: gentlerain.v1.ReplicaStatus
+	(*ActorStatus)(nil),     // 15: gentlerain.v1.ActorStatus
+	(*LinkStatus)(nil),      // 16: gentlerain.v1.LinkStatus
+	(*Faults)(nil),          // 17: gentlerain.v1.Faults
 }
 var file_gentlerain_node_proto_depIdxs = []int32{
 	2,  // 0: gentlerain.v1.Welcome.placement:type_name -> gentlerain.v1.Placement
 	4,  // 1: gentlerain.v1.Welcome.nodes:type_name -> gentlerain.v1.NodeInfo
 	3,  // 2: gentlerain.v1.Placement.pins:type_name -> gentlerain.v1.PrefixPin
-	9,  // 3: gentlerain.v1.StatusReply.partitions:type_name -> gentlerain.v1.PartitionStatus
-	11, // 4: gentlerain.v1.StatusReply.actors:type_name -> gentlerain.v1.ActorStatus
-	12, // 5: gentlerain.v1.StatusReply.links:type_name -> gentlerain.v1.LinkStatus
-	7,  // 6: gentlerain.v1.StatusReply.clock:type_name -> gentlerain.v1.ClockStatus
-	13, // 7: gentlerain.v1.StatusReply.faults:type_name -> gentlerain.v1.Faults
-	8,  // 8: gentlerain.v1.ClockStatus.offsets:type_name -> gentlerain.v1.ClockOffset
-	10, // 9: gentlerain.v1.PartitionStatus.replicas:type_name -> gentlerain.v1.ReplicaStatus
-	10, // [10:10] is the sub-list for method output_type
-	10, // [10:10] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	13, // 3: gentlerain.v1.StatusReply.partitions:type_name -> gentlerain.v1.PartitionStatus
+	15, // 4: gentlerain.v1.StatusReply.actors:type_name -> gentlerain.v1.ActorStatus
+	16, // 5: gentlerain.v1.StatusReply.links:type_name -> gentlerain.v1.LinkStatus
+	11, // 6: gentlerain.v1.StatusReply.clock:type_name -> gentlerain.v1.ClockStatus
+	17, // 7: gentlerain.v1.StatusReply.faults:type_name -> gentlerain.v1.Faults
+	8,  // 8: gentlerain.v1.StatusReply.requests:type_name -> gentlerain.v1.RequestStatus
+	7,  // 9: gentlerain.v1.StatusReply.syncs:type_name -> gentlerain.v1.Timing
+	10, // 10: gentlerain.v1.StatusReply.redis:type_name -> gentlerain.v1.RedisStatus
+	7,  // 11: gentlerain.v1.RequestStatus.timing:type_name -> gentlerain.v1.Timing
+	9,  // 12: gentlerain.v1.RequestStatus.errors:type_name -> gentlerain.v1.ErrorCount
+	12, // 13: gentlerain.v1.ClockStatus.offsets:type_name -> gentlerain.v1.ClockOffset
+	14, // 14: gentlerain.v1.PartitionStatus.replicas:type_name -> gentlerain.v1.ReplicaStatus
+	15, // [15:15] is the sub-list for method output_type
+	15, // [15:15] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_gentlerain_node_proto_init() }
@@ -1153,7 +1499,7 @@ func file_gentlerain_node_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_gentlerain_node_proto_rawDesc), len(file_gentlerain_node_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   13,
+			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

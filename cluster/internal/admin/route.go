@@ -3,7 +3,6 @@ package admin
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
 
 	"github.com/gentlerain-db/gentlerain/cluster/internal/access"
@@ -38,11 +37,6 @@ func UserOf(request *http.Request) *access.User {
 		return user
 	}
 	return new(access.User)
-}
-
-// Refuse answers with one line of plain text, which should give the cause and the remedy.
-func Refuse(w http.ResponseWriter, status int, format string, args ...any) {
-	http.Error(w, fmt.Sprintf(format, args...), status)
 }
 
 func (route Route) guarded(users *access.Users) http.HandlerFunc {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
+	"github.com/gentlerain-db/gentlerain/cluster/internal/meter"
 	"github.com/gentlerain-db/gentlerain/messages"
 )
 
@@ -79,9 +80,14 @@ type reply interface{ GetSession() *messages.Session }
 // call sends a request until it is answered, or is no longer worth repeating.
 // Only what certainly was not applied is repeated.
 func (c *connection) call(partition int, r request) (reply, *messages.Failure) {
+	began, operation, commands := meter.Now(), meter.OperationOf(r.message), 1
+	if operation == meter.Write {
+		commands = max(1, len(c.run.commands))
+	}
 	for pause := firstPause; ; pause = min(2*pause, maxPause) {
-		answer, failure := c.attempt(partition, r)
+		answer, failure := c.exchange(partition, r)
 		if failure.GetCode() != messages.Code_CODE_UNAVAILABLE || !c.waitToRetry(pause) {
+			c.server.options.Meter.Record(operation, commands, meter.Now()-began, failure)
 			return answer, failure
 		}
 		c.routes = c.server.currentRoutes()
@@ -98,8 +104,26 @@ func (c *connection) waitToRetry(pause time.Duration) bool {
 
 var errStarting = messages.Fail(0, messages.Code_CODE_UNAVAILABLE, "the node is starting; retry shortly")
 
-// attempt sends a request once, and merges the reply's session into the floor.
+// attempt sends a whole run of reads once. A failure is not counted, since each
+// command is then sent alone.
 func (c *connection) attempt(partition int, r request) (reply, *messages.Failure) {
+	began := meter.Now()
+	answer, failure := c.exchange(partition, r)
+	if failure == nil {
+		took, gets := meter.Now()-began, 0
+		for _, q := range c.run.commands {
+			if q.count == 1 {
+				gets++
+			}
+		}
+		c.server.options.Meter.Record(meter.Get, gets, took, nil)
+		c.server.options.Meter.Record(meter.Read, len(c.run.commands)-gets, took, nil)
+	}
+	return answer, failure
+}
+
+// exchange sends a request once, and merges the reply's session into the floor.
+func (c *connection) exchange(partition int, r request) (reply, *messages.Failure) {
 	if !c.server.floor.rebuilt.Load() {
 		return nil, errStarting
 	}

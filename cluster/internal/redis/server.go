@@ -23,6 +23,7 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 
 	"github.com/gentlerain-db/gentlerain/cluster/internal/access"
+	"github.com/gentlerain-db/gentlerain/cluster/internal/meter"
 	"github.com/gentlerain-db/gentlerain/cluster/internal/transport"
 	"github.com/gentlerain-db/gentlerain/messages"
 )
@@ -47,6 +48,8 @@ type Options struct {
 	// same pointer until the cluster changes.
 	Layout func() *messages.Welcome
 	Status func() *messages.StatusReply
+	// Meter counts the commands that reach an actor. It may be nil.
+	Meter  *meter.Port
 	Logger *slog.Logger
 }
 

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/gentlerain-db/gentlerain/cluster/internal/access"
+	"github.com/gentlerain-db/gentlerain/cluster/internal/meter"
 	"github.com/gentlerain-db/gentlerain/messages"
 )
 
@@ -39,10 +40,12 @@ type door struct {
 
 // ticket is a request in flight.
 type ticket struct {
-	id      uint64
-	sender  *actor.PID
-	bytes   int64
-	expires time.Time
+	id        uint64
+	sender    *actor.PID
+	bytes     int64
+	operation meter.Operation
+	// began and expires are by meter.Now.
+	began, expires time.Duration
 }
 
 func (e *Endpoint) openDoor(address string, user *access.User, hangUp context.CancelCauseFunc) *door {
@@ -79,11 +82,19 @@ const maxRequestFields = messages.MaxKeys + 64
 
 // admit checks a client's message, cheapest checks first, and passes it to its actor.
 func (d *door) admit(a arrival) *messages.Failure {
-	e := d.endpoint
+	began := meter.Now()
 	message, failure := a.blank()
-	if failure != nil {
-		return failure
+	if failure == nil {
+		failure = d.pass(a, message, began)
 	}
+	if failure != nil {
+		d.endpoint.options.Meter.Record(meter.OperationOf(message), 1, meter.Now()-began, failure)
+	}
+	return failure
+}
+
+func (d *door) pass(a arrival, message proto.Message, began time.Duration) *messages.Failure {
+	e := d.endpoint
 	request, correlated := message.(messages.Correlated)
 	switch {
 	case !correlated || awaitsAnswers(a.target):
@@ -123,7 +134,10 @@ func (d *door) admit(a arrival) *messages.Failure {
 	if waiting, ok := request.(interface{ GetWaitMillis() uint32 }); ok {
 		patience += time.Duration(waiting.GetWaitMillis()) * time.Millisecond
 	}
-	number := d.issue(ticket{id: request.GetId(), sender: a.senderAt(d.address), bytes: bytes, expires: time.Now().Add(patience)})
+	number := d.issue(ticket{
+		id: request.GetId(), sender: a.senderAt(d.address), bytes: bytes,
+		operation: meter.OperationOf(request), began: began, expires: began + patience,
+	})
 	e.hand(process, a, request, &actor.PID{Address: d.pid.Address, Id: d.pid.Id, RequestId: number})
 	return nil
 }
@@ -210,7 +224,10 @@ func (d *door) SendUserMessage(pid *actor.PID, envelope any) {
 	if failure != nil {
 		failure.Id = t.id
 		reply, _ = encode(failure, t.sender, nil)
+	} else {
+		failure, _ = answer.(*messages.Failure)
 	}
+	e.options.Meter.Record(t.operation, 1, meter.Now()-t.began, failure)
 	d.out.push(reply)
 }
 
@@ -235,10 +252,10 @@ func (d *door) expire(now time.Time) {
 	if since := d.out.sendingSince.Load(); since != 0 && now.Sub(time.Unix(0, since)) > d.endpoint.budget.limits.stall {
 		d.hangUp(errUnread)
 	}
-	overdue := map[uint32]uint64{}
+	overdue, uptime := map[uint32]uint64{}, meter.Now()
 	d.mu.Lock()
 	for number, t := range d.tickets {
-		if now.After(t.expires) {
+		if uptime > t.expires {
 			overdue[number] = t.id
 		}
 	}

@@ -26,6 +26,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/gentlerain-db/gentlerain/cluster/internal/access"
+	"github.com/gentlerain-db/gentlerain/cluster/internal/meter"
 )
 
 // Peer is another node of the cluster.
@@ -52,6 +53,8 @@ type NodeOptions struct {
 	TLS *tls.Config
 	// Users are who may be clients; nil admits anybody to everything.
 	Users *access.Users
+	// Meter counts clients' requests. It may be nil.
+	Meter *meter.Port
 	// Allow decides whether a message may reach the named actor; nil allows all.
 	// It is not asked about system messages, which never pass, nor about a peer's
 	// answers to a Caller, which always do.
