@@ -26,6 +26,8 @@ const (
 // maxViolations keeps a verdict within a screen. The first says the most.
 const maxViolations = 10
 
+var errTooFew = errors.New("too few operations were answered to prove anything; run for longer, and check that the cluster serves")
+
 // Options shapes a run.
 type Options struct {
 	// Seed fixes each session's choices and the faults', but not their timing.
@@ -93,7 +95,7 @@ func (r *run) execute(ctx context.Context, disturb func(context.Context) error) 
 	violations, checkErr := Judge(r.result.History)
 	r.result.Violations = append(violations, r.result.Violations...)
 	if answered := r.result.Answered; err == nil && (answered["put"] == 0 || answered["get"]+answered["transaction"] == 0) {
-		err = errors.New("too few operations were answered to prove anything; run for longer, and check that the cluster serves")
+		err = errTooFew
 	}
 	return r.result, cmp.Or(err, checkErr)
 }
