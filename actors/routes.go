@@ -66,13 +66,13 @@ func (r *routes) partition(p int) *actor.PID { return r.partitions[r.layout.Data
 var (
 	fromClients = map[string][]protoreflect.FullName{
 		"partition":              names(&messages.Get{}, &messages.Put{}, &messages.Delete{}, &messages.Batch{}, &messages.Read{}, &messages.History{}, &messages.Await{}),
-		messages.CoordinatorName: names(&messages.Hello{}, &messages.Read{}, &messages.Scan{}, &messages.Await{}),
+		messages.CoordinatorName: names(&messages.Hello{}, &messages.Read{}, &messages.Scan{}, &messages.Watch{}, &messages.Await{}),
 		messages.SupervisorName:  names(&messages.Status{}, &messages.Fault{}, &messages.Reload{}, &messages.Retire{}),
 	}
 	fromNodes = map[string][]protoreflect.FullName{
-		"partition": names(&peer.Replicate{}, &peer.ReadKeys{}, &peer.ScanKeys{}, &peer.Unpin{}, &peer.AwaitStable{},
+		"partition": names(&peer.Replicate{}, &peer.ReadKeys{}, &peer.ScanKeys{}, &peer.ReadChanges{}, &peer.Unpin{}, &peer.AwaitStable{},
 			&peer.Survey{}, &peer.SurveyReply{}, &peer.Copy{}, &peer.CopyPage{}, &peer.Fetch{}, &peer.Fetched{}, &peer.Refused{}),
-		messages.CoordinatorName: names(&messages.Failure{}, &messages.AwaitReply{}, &peer.ReadKeysReply{}, &peer.ScanKeysReply{}),
+		messages.CoordinatorName: names(&messages.Failure{}, &messages.AwaitReply{}, &peer.ReadKeysReply{}, &peer.ScanKeysReply{}, &peer.ReadChangesReply{}),
 		"gst":                    names(&peer.Report{}, &peer.Stable{}),
 		clockName:                names(&peer.ClockReport{}),
 	}

@@ -25,6 +25,9 @@ const (
 // PartitionName returns the name of a partition's actor on the node that owns it.
 func PartitionName(partition int) string { return "partition/" + strconv.Itoa(partition) }
 
+// ExtensionName returns the name of an extension's actor on a node that runs it.
+func ExtensionName(extension string) string { return "extension/" + extension }
+
 // Correlated is a request or an answer. An answer repeats its request's id.
 type Correlated interface {
 	proto.Message

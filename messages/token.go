@@ -39,22 +39,16 @@ var (
 func (s *Session) Token() string {
 	body := binary.BigEndian.AppendUint64(nil, s.GetDependencyTime())
 	body = binary.BigEndian.AppendUint64(body, s.GetStableTime())
-	body = binary.AppendUvarint(body, uint64(len(s.GetCluster())))
-	body = append(body, s.GetCluster()...)
-	body = append(body, s.GetDatacenter()...)
-	body = binary.BigEndian.AppendUint32(body, crc32.ChecksumIEEE(body))
-	return tokenMark + strconv.Itoa(tokenFormat) + "." + tokenEncoding.EncodeToString(body)
+	return sealToken(tokenMark, tokenFormat, append(appendName(body, s.GetCluster()), s.GetDatacenter()...))
 }
 
 // ParseToken returns the session that Token wrote, ignoring space around it.
 // It refuses a token that is damaged or has a newer format.
 func ParseToken(token string) (*Session, error) {
 	token = strings.TrimSpace(token)
-	head, encoded, _ := strings.Cut(token, ".")
-	digits, marked := strings.CutPrefix(head, tokenMark)
-	format, err := strconv.ParseUint(digits, 10, 16)
+	format, encoded, marked := splitToken(token, tokenMark)
 	switch {
-	case !marked || err != nil:
+	case !marked:
 		return nil, errNotToken
 	case format > tokenFormat:
 		return nil, fmt.Errorf("the session token has format %d and this program reads format %d; upgrade it, or start a new session", format, tokenFormat)
@@ -65,15 +59,10 @@ func ParseToken(token string) (*Session, error) {
 	if err != nil || len(body) <= tokenTimesBytes+crc32.Size {
 		return nil, errDamagedToken
 	}
-	names := body[tokenTimesBytes : len(body)-crc32.Size]
-	length, width := binary.Uvarint(names)
-	if width <= 0 || length > uint64(len(names)-width) {
-		return nil, errDamagedToken
-	}
-	names = names[width:]
+	cluster, datacenter := cutName(body[tokenTimesBytes : len(body)-crc32.Size])
 	session := &Session{
-		Cluster:        string(names[:length]),
-		Datacenter:     string(names[length:]),
+		Cluster:        cluster,
+		Datacenter:     string(datacenter),
 		DependencyTime: binary.BigEndian.Uint64(body),
 		StableTime:     binary.BigEndian.Uint64(body[8:]),
 	}
@@ -83,4 +72,29 @@ func ParseToken(token string) (*Session, error) {
 		return nil, errDamagedToken
 	}
 	return session, nil
+}
+
+func sealToken(mark string, format int, body []byte) string {
+	body = binary.BigEndian.AppendUint32(body, crc32.ChecksumIEEE(body))
+	return mark + strconv.Itoa(format) + "." + tokenEncoding.EncodeToString(body)
+}
+
+func splitToken(token, mark string) (format uint64, encoded string, marked bool) {
+	head, encoded, _ := strings.Cut(token, ".")
+	digits, marked := strings.CutPrefix(head, mark)
+	format, err := strconv.ParseUint(digits, 10, 16)
+	return format, encoded, marked && err == nil
+}
+
+func appendName(body []byte, name string) []byte {
+	return append(binary.AppendUvarint(body, uint64(len(name))), name...)
+}
+
+// cutName undoes appendName. What it makes of damage does not spell the same token again.
+func cutName(body []byte) (name string, rest []byte) {
+	length, width := binary.Uvarint(body)
+	if width <= 0 || length > uint64(len(body)-width) {
+		return "", nil
+	}
+	return string(body[width:][:length]), body[width:][length:]
 }

@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/gentlerain-db/gentlerain/messages"
 )
 
@@ -118,6 +120,10 @@ func (c *Client) send(ctx context.Context, to target, r request) (messages.Corre
 	answer, err := c.caller.Call(ctx, to.pid, r.build)
 	if err == nil {
 		to.peer.answering.Store(true)
+		if to.peer.address == c.address {
+			// On the node's own ActorSystem, an answer's bytes are the store's.
+			answer = proto.CloneOf(answer)
+		}
 		return answer, nil
 	}
 	failure, answered := errors.AsType[*messages.Failure](err)

@@ -34,8 +34,10 @@ type Client struct {
 
 	// endpoint is nil on an ActorSystem that belongs to the program.
 	endpoint *transport.Endpoint
-	caller   *transport.Caller
-	routes   atomic.Pointer[routes]
+	// address is the ActorSystem's.
+	address string
+	caller  *transport.Caller
+	routes  atomic.Pointer[routes]
 
 	// lifetime ends when the client is closed.
 	lifetime  context.Context

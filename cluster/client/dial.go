@@ -79,9 +79,11 @@ func (o *options) check() error {
 }
 
 func dialSeed(ctx context.Context, seed string, chosen options) (*Client, error) {
-	err := probe(ctx, seed)
-	if err != nil {
-		return nil, err
+	var err error
+	if chosen.system == nil || chosen.system.Address() != seed {
+		if err = probe(ctx, seed); err != nil {
+			return nil, err
+		}
 	}
 	c := &Client{seeds: chosen.seeds, timeout: chosen.timeout, logger: chosen.logger, stale: make(chan struct{}, 1)}
 	system := chosen.system
@@ -93,7 +95,7 @@ func dialSeed(ctx context.Context, seed string, chosen options) (*Client, error)
 		}
 		system = c.endpoint.System()
 	}
-	c.caller = transport.NewCaller(system)
+	c.address, c.caller = system.Address(), transport.NewCaller(system)
 	c.lifetime, c.end = context.WithCancel(context.Background())
 
 	if err := c.learnLayout(ctx, seed, chosen.datacenter); err != nil {

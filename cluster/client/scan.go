@@ -33,8 +33,12 @@ func (s *Session) Scan(ctx context.Context, options ScanOptions) iter.Seq2[Item,
 	options.Prefix, options.Start, options.End = detach(options.Prefix), detach(options.Start), detach(options.End)
 	return func(yield func(Item, error) bool) {
 		var cursor *messages.ScanCursor
+		var at *hlc.Timestamp
+		if !options.At.IsZero() {
+			at = new(hlc.Through(options.At))
+		}
 		for {
-			page, err := s.scanPage(ctx, options, cursor)
+			page, err := s.scanPage(ctx, options, at, cursor)
 			if err != nil {
 				yield(Item{}, err)
 				return
@@ -56,7 +60,8 @@ func (s *Session) Scan(ctx context.Context, options ScanOptions) iter.Seq2[Item,
 	}
 }
 
-func (s *Session) scanPage(ctx context.Context, options ScanOptions, cursor *messages.ScanCursor) (*messages.ScanReply, error) {
+// scanPage reads as of at, unless that is nil.
+func (s *Session) scanPage(ctx context.Context, options ScanOptions, at *hlc.Timestamp, cursor *messages.ScanCursor) (*messages.ScanReply, error) {
 	switch {
 	case options.PageSize < 0:
 		return nil, failf(messages.Code_CODE_INVALID, "the page size is %d; use a positive one, or zero for the default", options.PageSize)
@@ -71,8 +76,8 @@ func (s *Session) scanPage(ctx context.Context, options ScanOptions, cursor *mes
 				Id: id, Session: s.current(), Prefix: options.Prefix, Start: options.Start, End: options.End,
 				Limit: uint32(min(options.PageSize, messages.MaxKeys)), KeysOnly: options.KeysOnly, Cursor: cursor,
 			}
-			if !options.At.IsZero() {
-				scan.Mode, scan.At, scan.WaitMillis = messages.ReadMode_READ_MODE_AS_OF, uint64(hlc.Through(options.At)), waitMillis
+			if at != nil {
+				scan.Mode, scan.At, scan.WaitMillis = messages.ReadMode_READ_MODE_AS_OF, uint64(*at), waitMillis
 			}
 			return scan
 		},

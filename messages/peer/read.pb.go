@@ -380,6 +380,162 @@ func (x *ScanKeysReply) GetNewest() uint64 {
 	return 0
 }
 
+// ReadChanges reads a partition's stable changes after a place in the feed. It
+// ends with the timestamp at which it reaches limit or max_bytes.
+type ReadChanges struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	Prefix        []byte                 `protobuf:"bytes,2,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	After         *messages.FeedCursor   `protobuf:"bytes,3,opt,name=after,proto3" json:"after,omitempty"`
+	Limit         uint32                 `protobuf:"varint,4,opt,name=limit,proto3" json:"limit,omitempty"`
+	MaxBytes      uint32                 `protobuf:"varint,5,opt,name=max_bytes,json=maxBytes,proto3" json:"max_bytes,omitempty"`
+	Pin           uint64                 `protobuf:"fixed64,6,opt,name=pin,proto3" json:"pin,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReadChanges) Reset() {
+	*x = ReadChanges{}
+	mi := &file_gentlerain_peer_read_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReadChanges) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReadChanges) ProtoMessage() {}
+
+func (x *ReadChanges) ProtoReflect() protoreflect.Message {
+	mi := &file_gentlerain_peer_read_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReadChanges.ProtoReflect.Descriptor instead.
+func (*ReadChanges) Descriptor() ([]byte, []int) {
+	return file_gentlerain_peer_read_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *ReadChanges) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *ReadChanges) GetPrefix() []byte {
+	if x != nil {
+		return x.Prefix
+	}
+	return nil
+}
+
+func (x *ReadChanges) GetAfter() *messages.FeedCursor {
+	if x != nil {
+		return x.After
+	}
+	return nil
+}
+
+func (x *ReadChanges) GetLimit() uint32 {
+	if x != nil {
+		return x.Limit
+	}
+	return 0
+}
+
+func (x *ReadChanges) GetMaxBytes() uint32 {
+	if x != nil {
+		return x.MaxBytes
+	}
+	return 0
+}
+
+func (x *ReadChanges) GetPin() uint64 {
+	if x != nil {
+		return x.Pin
+	}
+	return 0
+}
+
+type ReadChangesReply struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	Items []*messages.Item       `protobuf:"bytes,2,rep,name=items,proto3" json:"items,omitempty"`
+	// The partition has no other change up to this place.
+	Through *messages.FeedCursor `protobuf:"bytes,3,opt,name=through,proto3" json:"through,omitempty"`
+	// Whether it has stable changes beyond that.
+	More          bool `protobuf:"varint,4,opt,name=more,proto3" json:"more,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReadChangesReply) Reset() {
+	*x = ReadChangesReply{}
+	mi := &file_gentlerain_peer_read_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReadChangesReply) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReadChangesReply) ProtoMessage() {}
+
+func (x *ReadChangesReply) ProtoReflect() protoreflect.Message {
+	mi := &file_gentlerain_peer_read_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReadChangesReply.ProtoReflect.Descriptor instead.
+func (*ReadChangesReply) Descriptor() ([]byte, []int) {
+	return file_gentlerain_peer_read_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *ReadChangesReply) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *ReadChangesReply) GetItems() []*messages.Item {
+	if x != nil {
+		return x.Items
+	}
+	return nil
+}
+
+func (x *ReadChangesReply) GetThrough() *messages.FeedCursor {
+	if x != nil {
+		return x.Through
+	}
+	return nil
+}
+
+func (x *ReadChangesReply) GetMore() bool {
+	if x != nil {
+		return x.More
+	}
+	return false
+}
+
 type Unpin struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Pin           uint64                 `protobuf:"fixed64,1,opt,name=pin,proto3" json:"pin,omitempty"`
@@ -389,7 +545,7 @@ type Unpin struct {
 
 func (x *Unpin) Reset() {
 	*x = Unpin{}
-	mi := &file_gentlerain_peer_read_proto_msgTypes[5]
+	mi := &file_gentlerain_peer_read_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -401,7 +557,7 @@ func (x *Unpin) String() string {
 func (*Unpin) ProtoMessage() {}
 
 func (x *Unpin) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_peer_read_proto_msgTypes[5]
+	mi := &file_gentlerain_peer_read_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -414,7 +570,7 @@ func (x *Unpin) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Unpin.ProtoReflect.Descriptor instead.
 func (*Unpin) Descriptor() ([]byte, []int) {
-	return file_gentlerain_peer_read_proto_rawDescGZIP(), []int{5}
+	return file_gentlerain_peer_read_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Unpin) GetPin() uint64 {
@@ -436,7 +592,7 @@ type AwaitStable struct {
 
 func (x *AwaitStable) Reset() {
 	*x = AwaitStable{}
-	mi := &file_gentlerain_peer_read_proto_msgTypes[6]
+	mi := &file_gentlerain_peer_read_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -448,7 +604,7 @@ func (x *AwaitStable) String() string {
 func (*AwaitStable) ProtoMessage() {}
 
 func (x *AwaitStable) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_peer_read_proto_msgTypes[6]
+	mi := &file_gentlerain_peer_read_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -461,7 +617,7 @@ func (x *AwaitStable) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AwaitStable.ProtoReflect.Descriptor instead.
 func (*AwaitStable) Descriptor() ([]byte, []int) {
-	return file_gentlerain_peer_read_proto_rawDescGZIP(), []int{6}
+	return file_gentlerain_peer_read_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *AwaitStable) GetId() uint64 {
@@ -489,7 +645,7 @@ var File_gentlerain_peer_read_proto protoreflect.FileDescriptor
 
 const file_gentlerain_peer_read_proto_rawDesc = "" +
 	"\n" +
-	"\x1agentlerain/peer/read.proto\x12\x12gentlerain.peer.v1\x1a\x16gentlerain/store.proto\"8\n" +
+	"\x1agentlerain/peer/read.proto\x12\x12gentlerain.peer.v1\x1a\x15gentlerain/feed.proto\x1a\x16gentlerain/store.proto\"8\n" +
 	"\bSnapshot\x12\x16\n" +
 	"\x06remote\x18\x01 \x01(\x06R\x06remote\x12\x14\n" +
 	"\x05local\x18\x02 \x01(\x06R\x05local\"h\n" +
@@ -515,7 +671,19 @@ const file_gentlerain_peer_read_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12)\n" +
 	"\x05items\x18\x02 \x03(\v2\x13.gentlerain.v1.ItemR\x05items\x12\x19\n" +
 	"\bnext_key\x18\x03 \x01(\fR\anextKey\x12\x16\n" +
-	"\x06newest\x18\x04 \x01(\x06R\x06newest\"\x19\n" +
+	"\x06newest\x18\x04 \x01(\x06R\x06newest\"\xab\x01\n" +
+	"\vReadChanges\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
+	"\x06prefix\x18\x02 \x01(\fR\x06prefix\x12/\n" +
+	"\x05after\x18\x03 \x01(\v2\x19.gentlerain.v1.FeedCursorR\x05after\x12\x14\n" +
+	"\x05limit\x18\x04 \x01(\rR\x05limit\x12\x1b\n" +
+	"\tmax_bytes\x18\x05 \x01(\rR\bmaxBytes\x12\x10\n" +
+	"\x03pin\x18\x06 \x01(\x06R\x03pin\"\x96\x01\n" +
+	"\x10ReadChangesReply\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12)\n" +
+	"\x05items\x18\x02 \x03(\v2\x13.gentlerain.v1.ItemR\x05items\x123\n" +
+	"\athrough\x18\x03 \x01(\v2\x19.gentlerain.v1.FeedCursorR\athrough\x12\x12\n" +
+	"\x04more\x18\x04 \x01(\bR\x04more\"\x19\n" +
 	"\x05Unpin\x12\x10\n" +
 	"\x03pin\x18\x01 \x01(\x06R\x03pin\"R\n" +
 	"\vAwaitStable\x12\x0e\n" +
@@ -536,27 +704,33 @@ func file_gentlerain_peer_read_proto_rawDescGZIP() []byte {
 	return file_gentlerain_peer_read_proto_rawDescData
 }
 
-var file_gentlerain_peer_read_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_gentlerain_peer_read_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_gentlerain_peer_read_proto_goTypes = []any{
-	(*Snapshot)(nil),      // 0: gentlerain.peer.v1.Snapshot
-	(*ReadKeys)(nil),      // 1: gentlerain.peer.v1.ReadKeys
-	(*ReadKeysReply)(nil), // 2: gentlerain.peer.v1.ReadKeysReply
-	(*ScanKeys)(nil),      // 3: gentlerain.peer.v1.ScanKeys
-	(*ScanKeysReply)(nil), // 4: gentlerain.peer.v1.ScanKeysReply
-	(*Unpin)(nil),         // 5: gentlerain.peer.v1.Unpin
-	(*AwaitStable)(nil),   // 6: gentlerain.peer.v1.AwaitStable
-	(*messages.Item)(nil), // 7: gentlerain.v1.Item
+	(*Snapshot)(nil),            // 0: gentlerain.peer.v1.Snapshot
+	(*ReadKeys)(nil),            // 1: gentlerain.peer.v1.ReadKeys
+	(*ReadKeysReply)(nil),       // 2: gentlerain.peer.v1.ReadKeysReply
+	(*ScanKeys)(nil),            // 3: gentlerain.peer.v1.ScanKeys
+	(*ScanKeysReply)(nil),       // 4: gentlerain.peer.v1.ScanKeysReply
+	(*ReadChanges)(nil),         // 5: gentlerain.peer.v1.ReadChanges
+	(*ReadChangesReply)(nil),    // 6: gentlerain.peer.v1.ReadChangesReply
+	(*Unpin)(nil),               // 7: gentlerain.peer.v1.Unpin
+	(*AwaitStable)(nil),         // 8: gentlerain.peer.v1.AwaitStable
+	(*messages.Item)(nil),       // 9: gentlerain.v1.Item
+	(*messages.FeedCursor)(nil), // 10: gentlerain.v1.FeedCursor
 }
 var file_gentlerain_peer_read_proto_depIdxs = []int32{
-	0, // 0: gentlerain.peer.v1.ReadKeys.snapshot:type_name -> gentlerain.peer.v1.Snapshot
-	7, // 1: gentlerain.peer.v1.ReadKeysReply.items:type_name -> gentlerain.v1.Item
-	0, // 2: gentlerain.peer.v1.ScanKeys.snapshot:type_name -> gentlerain.peer.v1.Snapshot
-	7, // 3: gentlerain.peer.v1.ScanKeysReply.items:type_name -> gentlerain.v1.Item
-	4, // [4:4] is the sub-list for method output_type
-	4, // [4:4] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	0,  // 0: gentlerain.peer.v1.ReadKeys.snapshot:type_name -> gentlerain.peer.v1.Snapshot
+	9,  // 1: gentlerain.peer.v1.ReadKeysReply.items:type_name -> gentlerain.v1.Item
+	0,  // 2: gentlerain.peer.v1.ScanKeys.snapshot:type_name -> gentlerain.peer.v1.Snapshot
+	9,  // 3: gentlerain.peer.v1.ScanKeysReply.items:type_name -> gentlerain.v1.Item
+	10, // 4: gentlerain.peer.v1.ReadChanges.after:type_name -> gentlerain.v1.FeedCursor
+	9,  // 5: gentlerain.peer.v1.ReadChangesReply.items:type_name -> gentlerain.v1.Item
+	10, // 6: gentlerain.peer.v1.ReadChangesReply.through:type_name -> gentlerain.v1.FeedCursor
+	7,  // [7:7] is the sub-list for method output_type
+	7,  // [7:7] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_gentlerain_peer_read_proto_init() }
@@ -570,7 +744,7 @@ func file_gentlerain_peer_read_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_gentlerain_peer_read_proto_rawDesc), len(file_gentlerain_peer_read_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   7,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

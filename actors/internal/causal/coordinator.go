@@ -42,6 +42,8 @@ type Coordinator struct {
 	// lastID starts at random, so an answer to a predecessor matches nothing.
 	lastID    uint64
 	questions map[uint64]question
+	// idle holds the feeds that wait for a change, longest first.
+	idle []*feed
 }
 
 // job is one client's request.
@@ -81,9 +83,11 @@ func (c *Coordinator) Receive(from Caller, message proto.Message) bool {
 		c.read(&job{to: from, id: m.Id}, m)
 	case *messages.Scan:
 		c.scan(&job{to: from, id: m.Id}, m)
+	case *messages.Watch:
+		c.watch(&job{to: from, id: m.Id}, m)
 	case *messages.Await:
 		c.await(&job{to: from, id: m.Id}, m)
-	case *messages.Failure, *messages.AwaitReply, *peer.ReadKeysReply, *peer.ScanKeysReply:
+	case *messages.Failure, *messages.AwaitReply, *peer.ReadKeysReply, *peer.ScanKeysReply, *peer.ReadChangesReply:
 		c.answered(message.(messages.Correlated))
 	default:
 		return false
@@ -92,10 +96,11 @@ func (c *Coordinator) Receive(from Caller, message proto.Message) bool {
 }
 
 // Busy reports whether Tick has anything to watch.
-func (c *Coordinator) Busy() bool { return len(c.questions) > 0 }
+func (c *Coordinator) Busy() bool { return len(c.questions)+len(c.idle) > 0 }
 
-// Tick gives up on the partitions that are overdue.
+// Tick gives up on the partitions that are overdue, and looks for the changes that feeds wait for.
 func (c *Coordinator) Tick() {
+	c.pollIdle()
 	var overdue []uint64
 	now := c.world.Uptime()
 	for id, q := range c.questions {
@@ -115,6 +120,10 @@ func (c *Coordinator) Abandon(why string) {
 	for _, id := range slices.Sorted(maps.Keys(c.questions)) {
 		c.answered(messages.Fail(id, messages.Code_CODE_UNAVAILABLE, "%s", why))
 	}
+	for _, f := range c.idle {
+		c.refused(f.job, messages.Fail(0, messages.Code_CODE_UNAVAILABLE, "%s", why))
+	}
+	c.idle = nil
 }
 
 // ask sends each of partitions the request that build makes for its place in

@@ -22,17 +22,22 @@ const (
 
 	// tightMemory is the share of the limit above which no optional history is kept.
 	tightMemory = 0.8
+	// tightFeedLag is how far behind a feed may then be.
+	tightFeedLag = 2 * time.Second
 )
 
 // pin keeps a time readable for a reader that will come back.
 type pin struct {
 	time    hlc.Timestamp
 	expires time.Duration
+	// yields marks a feed's pin. A feed has no end, so a slow one would fill the memory.
+	yields bool
 }
 
-func (p *Partition) pin(id uint64, t hlc.Timestamp) {
+func (p *Partition) pin(id uint64, wanted pin) {
 	if _, held := p.pins[id]; id != 0 && (held || len(p.pins) < maxPins) {
-		p.pins[id] = pin{t, p.world.Uptime() + pinLifetime}
+		wanted.expires = p.world.Uptime() + pinLifetime
+		p.pins[id] = wanted
 	}
 }
 
@@ -55,9 +60,12 @@ func (p *Partition) floor() hlc.Timestamp {
 		}
 	}
 	for id, pin := range p.pins {
-		if p.world.Uptime() > pin.expires {
+		switch {
+		case p.world.Uptime() > pin.expires:
 			delete(p.pins, id)
-		} else {
+		case pin.yields && p.memoryIsTight():
+			floor = min(floor, max(pin.time, p.stable.Add(-tightFeedLag)))
+		default:
 			floor = min(floor, pin.time)
 		}
 	}
@@ -73,7 +81,7 @@ func (p *Partition) collect() {
 			horizon = min(horizon, r.last.floor, r.received)
 		}
 	}
-	if used, limit := p.world.Memory(); float64(used) < tightMemory*float64(limit) {
+	if !p.memoryIsTight() {
 		horizon = min(horizon, p.clock.Last().Add(-p.config.Retention))
 	}
 	p.horizon = max(p.horizon, horizon)
@@ -83,6 +91,11 @@ func (p *Partition) collect() {
 	if len(p.open.Remove) >= collectStep && !p.diskIsFull() {
 		p.open.due = true
 	}
+}
+
+func (p *Partition) memoryIsTight() bool {
+	used, limit := p.world.Memory()
+	return float64(used) >= tightMemory*float64(limit)
 }
 
 func (p *Partition) memoryIsFull() bool {

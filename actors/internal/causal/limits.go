@@ -19,6 +19,9 @@ const (
 
 func pageLimit(asked uint32) int { return int(min(cmp.Or(asked, defaultPageItems), messages.MaxKeys)) }
 
+// shareOf is twice a partition's share of a page, so that a page is rarely short and little is read twice.
+func shareOf(limit, partitions int) int { return min(limit, 2*limit/partitions+8) }
+
 func waitOf(millis uint32) time.Duration { return min(time.Duration(millis)*time.Millisecond, maxWait) }
 
 func checkReadSize(id uint64, keys [][]byte) *messages.Failure {

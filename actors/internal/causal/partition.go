@@ -105,6 +105,8 @@ func (p *Partition) Receive(from Caller, message proto.Message) bool {
 		p.readKeys(from, m)
 	case *peer.ScanKeys:
 		p.scanKeys(from, m)
+	case *peer.ReadChanges:
+		p.readChanges(from, m)
 	case *peer.Unpin:
 		delete(p.pins, m.Pin)
 	case *peer.Tick:

@@ -34,11 +34,9 @@ func (c *Coordinator) scanPage(j *job, m *messages.Scan, cursor *messages.ScanCu
 	end := lesserEnd(m.End, prefixEnd(m.Prefix))
 	partitions, limit := c.everyPartition(), pageLimit(m.Limit)
 	snapshot := &peer.Snapshot{Remote: cursor.RemoteTime, Local: max(cursor.LocalTime, cursor.RemoteTime)}
-	// Each is asked for twice its share, so a page is rarely short and little is read twice.
-	share := min(limit, 2*limit/len(partitions)+8)
 	c.ask(j, partitions, 0, func(id uint64, _ int) proto.Message {
 		return &peer.ScanKeys{Id: id, Snapshot: snapshot, Start: start, End: end, KeysOnly: m.KeysOnly, Pin: cursor.Pin,
-			Limit: uint32(share), MaxBytes: uint32(2 * pageBytes / len(partitions))}
+			Limit: uint32(shareOf(limit, len(partitions))), MaxBytes: uint32(2 * pageBytes / len(partitions))}
 	}, func(answers []messages.Correlated) {
 		items, next, newest := mergePage(answers, limit)
 		reply := &messages.ScanReply{Id: j.id, Items: items}

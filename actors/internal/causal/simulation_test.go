@@ -52,6 +52,7 @@ type simulation struct {
 
 	sessions     []*session
 	sessionCount int
+	watcher      watcher
 	ops          []history.Op
 	writes       []*write
 	// shown is the newest version of each key that a data centre has acknowledged or shown.
@@ -126,6 +127,8 @@ func (s *simulation) step() {
 		s.act(pick(s, s.sessions...))
 	case roll < 47:
 		s.recoverOne(server)
+	case roll < 48:
+		s.watch()
 	default:
 		// The network keeps up however many messages a tick makes.
 		for range 1 + len(s.network)/(8+len(s.servers)) {
@@ -247,7 +250,10 @@ func (s *simulation) verdict() error {
 	if s.failure != nil {
 		return s.failure
 	}
-	return history.Check(s.ops)
+	if err := history.Check(s.ops); err != nil {
+		return err
+	}
+	return s.checkFeed()
 }
 
 // sweep simulates seeds on two cores, and calls each with the outcome until it returns false.

@@ -91,7 +91,7 @@ func (p *Partition) scanKeys(from Caller, m *peer.ScanKeys) {
 	if !ready {
 		return
 	}
-	p.pin(m.Pin, view.Remote)
+	p.pin(m.Pin, pin{time: view.Remote})
 	// A key that is not there at all may be a collected tombstone.
 	seen, looked := sighting{newest: p.horizon}, 0
 	reply := &peer.ScanKeysReply{Id: m.Id}

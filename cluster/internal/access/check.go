@@ -42,6 +42,8 @@ func (u *User) check(request proto.Message) *messages.Failure {
 		return u.CheckRead(m.Keys...)
 	case *messages.Scan:
 		return u.CheckScan(m.Prefix, m.Start, m.End)
+	case *messages.Watch:
+		return u.CheckScan(m.Prefix, nil, nil)
 	case *messages.Put:
 		return u.CheckWrite(m.Key)
 	case *messages.Delete:

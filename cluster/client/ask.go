@@ -1,0 +1,31 @@
+package client
+
+import (
+	"context"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"github.com/gentlerain-db/gentlerain/messages"
+)
+
+// Ask sends a message of the program's own to an extension on the named node,
+// and returns the answer. It fills in the id of a copy. Like a write, the message
+// is delivered at most once, and an error matches either ErrNotApplied or
+// ErrOutcomeUnknown. An extension that answers with a Failure chooses which.
+func (c *Client) Ask(ctx context.Context, node, extension string, message messages.Correlated) (messages.Correlated, error) {
+	message = proto.CloneOf(message)
+	id := message.ProtoReflect().Descriptor().Fields().ByName("id")
+	if id == nil {
+		return nil, failf(messages.Code_CODE_INVALID, "%s cannot be matched with its answer; give it the field uint64 id", proto.MessageName(message))
+	}
+	return call[messages.Correlated](ctx, c, request{
+		route: func(r *routes) (target, error) { return r.actorOn(node, messages.ExtensionName(extension)) },
+		build: func(number uint64) messages.Correlated {
+			sent := proto.CloneOf(message)
+			sent.ProtoReflect().Set(id, protoreflect.ValueOfUint64(number))
+			return sent
+		},
+		write: true,
+	})
+}
