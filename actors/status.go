@@ -8,10 +8,12 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/gentlerain-db/gentlerain/messages"
+	"github.com/gentlerain-db/gentlerain/messages/hlc"
 )
 
 // Status describes the node. It asks no actor, so it works while any is down.
@@ -35,11 +37,32 @@ func (n *Node) Status() *messages.StatusReply {
 	coordinator := n.health[messages.CoordinatorName]
 	status.Ready = status.Ready && coordinator != nil && coordinator.running.Load()
 	n.mu.Unlock()
+	status.Flows = flowsOf(status.Partitions)
 	n.config.Describe(status)
 	for i, partition := range status.Partitions {
 		status.Partitions[i] = nameNodes(partition, n.Layout(), status.Links)
 	}
 	return status
+}
+
+func flowsOf(partitions []*messages.PartitionStatus) []*messages.FlowStatus {
+	flows := map[string]*messages.FlowStatus{}
+	for _, partition := range partitions {
+		for _, replica := range partition.Replicas {
+			if replica.Membership != "active" {
+				continue
+			}
+			lag := time.Duration(replica.SilentMillis) * time.Millisecond
+			if replica.Received != 0 {
+				lag = hlc.Timestamp(partition.Clock).Sub(hlc.Timestamp(replica.Received))
+			}
+			sofar := flows[replica.Datacenter]
+			flows[replica.Datacenter] = &messages.FlowStatus{
+				Datacenter: replica.Datacenter, LagNanos: max(sofar.GetLagNanos(), int64(lag)), Backlog: sofar.GetBacklog() + replica.Backlog,
+			}
+		}
+	}
+	return slices.SortedFunc(maps.Values(flows), func(a, b *messages.FlowStatus) int { return cmp.Compare(a.Datacenter, b.Datacenter) })
 }
 
 // holdup finds, in a partition's words on what holds it back, the data centre

@@ -7,28 +7,34 @@ import (
 	"github.com/gentlerain-db/gentlerain/cluster/config"
 	"github.com/gentlerain-db/gentlerain/cluster/internal/admin"
 	"github.com/gentlerain-db/gentlerain/cluster/internal/metrics"
+	"github.com/gentlerain-db/gentlerain/cluster/internal/page"
 )
 
 // httpPort is zero if the node has none.
-type httpPort struct{ server *admin.Server }
+type httpPort struct {
+	server *admin.Server
+	page   *page.Page
+}
 
-func (p httpPort) close() { p.server.Close() }
+func (p httpPort) close() {
+	p.server.Close()
+	p.page.Close()
+}
+
+func (n *Node) allowsFaults() bool { return n.Status().Faults != nil }
 
 // routes is the HTTP port's whole table.
 func (n *Node) routes() []admin.Route {
-	return slices.Concat(
+	routes := slices.Concat(
 		admin.StatusRoutes(n.Status),
-		n.faultRoutes(),
-		admin.ProfileRoutes(),
 		[]admin.Route{{Pattern: "GET /metrics", Needs: admin.SignedIn, Handle: metrics.Handler(n.Status, n.meter).ServeHTTP}},
+		admin.ProfileRoutes(),
+		n.http.page.Routes(),
 	)
-}
-
-func (n *Node) faultRoutes() []admin.Route {
-	if n.Status().Faults == nil {
-		return nil
+	if n.allowsFaults() {
+		routes = append(routes, admin.FaultRoutes(n.Inject)...)
 	}
-	return admin.FaultRoutes(n.Inject)
+	return routes
 }
 
 // startHTTP opens the HTTP port, if the node has one.
@@ -36,6 +42,7 @@ func (n *Node) startHTTP(self config.Node, log *slog.Logger) (err error) {
 	if self.HTTP == "" {
 		return nil
 	}
+	n.http.page = page.New(page.Options{Layout: n.actors.Layout, Status: n.Status, TLS: n.tls, Faults: n.allowsFaults()})
 	n.http.server, err = admin.Start(admin.Options{
 		Address: self.HTTP, TLS: n.tls, Users: n.users, Routes: n.routes(), Logger: log,
 		Hosts: append([]string{self.HTTP, self.Actor}, self.Hosts...),

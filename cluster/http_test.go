@@ -10,12 +10,16 @@ import (
 	"golang.org/x/crypto/bcrypt"
 
 	"github.com/gentlerain-db/gentlerain/cluster/config"
+	"github.com/gentlerain-db/gentlerain/cluster/internal/admin"
 )
 
 // A new route fails this test unless it is for administrators, or is listed here.
 func TestEveryRouteRefusesThoseWithoutRights(t *testing.T) {
 	forAnyone := map[string]bool{"GET /healthz": true, "GET /readyz": true}
-	forAnyUser := map[string]bool{"GET /v1/status": true, "GET /metrics": true}
+	forAnyUser := map[string]bool{"GET /v1/status": true, "GET /metrics": true, "GET /{$}": true, "GET /page/assets/{name}": true, "GET /page/cluster": true}
+	// These are for any user with a right to the key, and this one has none.
+	byKey := map[string]bool{"GET /page/key": true, "POST /page/key": true}
+	sample := strings.NewReplacer("{$}", "", "{name}", "main.js")
 
 	must := func(err error) {
 		t.Helper()
@@ -37,9 +41,12 @@ func TestEveryRouteRefusesThoseWithoutRights(t *testing.T) {
 	must(node.WaitReady(t.Context()))
 
 	for _, route := range node.routes() {
+		if listed := forAnyone[route.Pattern] || forAnyUser[route.Pattern] || byKey[route.Pattern]; listed == (route.Needs == admin.Admin) {
+			t.Errorf("%s: listed here is %v, but it needs right %d", route.Pattern, listed, route.Needs)
+		}
 		for _, password := range []string{"", "wrong", "secret"} {
 			method, path, _ := strings.Cut(route.Pattern, " ")
-			request, err := http.NewRequestWithContext(t.Context(), method, "http://"+node.http.server.Address()+strings.TrimSuffix(path, "{$}"), nil)
+			request, err := http.NewRequestWithContext(t.Context(), method, "http://"+node.http.server.Address()+sample.Replace(path)+"?key=k", nil)
 			must(err)
 			if password != "" {
 				request.SetBasicAuth("nobody", password)

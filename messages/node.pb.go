@@ -396,7 +396,9 @@ type StatusReply struct {
 	// The journals' commits: one write and one sync each.
 	Syncs *Timing `protobuf:"bytes,15,opt,name=syncs,proto3" json:"syncs,omitempty"`
 	// Absent if the node has no Redis port.
-	Redis         *RedisStatus `protobuf:"bytes,16,opt,name=redis,proto3" json:"redis,omitempty"`
+	Redis *RedisStatus `protobuf:"bytes,16,opt,name=redis,proto3" json:"redis,omitempty"`
+	// One for each other data centre that is active, in order of name.
+	Flows         []*FlowStatus `protobuf:"bytes,17,rep,name=flows,proto3" json:"flows,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -543,6 +545,76 @@ func (x *StatusReply) GetRedis() *RedisStatus {
 	return nil
 }
 
+func (x *StatusReply) GetFlows() []*FlowStatus {
+	if x != nil {
+		return x.Flows
+	}
+	return nil
+}
+
+// FlowStatus sums up, over a node's partitions, the replication with another data centre.
+type FlowStatus struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Datacenter string                 `protobuf:"bytes,1,opt,name=datacenter,proto3" json:"datacenter,omitempty"`
+	// How far what has arrived from there is behind the clock, at the slowest partition.
+	LagNanos int64 `protobuf:"varint,2,opt,name=lag_nanos,json=lagNanos,proto3" json:"lag_nanos,omitempty"`
+	// Versions written here that it has not acknowledged.
+	Backlog       uint64 `protobuf:"varint,3,opt,name=backlog,proto3" json:"backlog,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FlowStatus) Reset() {
+	*x = FlowStatus{}
+	mi := &file_gentlerain_node_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FlowStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FlowStatus) ProtoMessage() {}
+
+func (x *FlowStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_gentlerain_node_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FlowStatus.ProtoReflect.Descriptor instead.
+func (*FlowStatus) Descriptor() ([]byte, []int) {
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *FlowStatus) GetDatacenter() string {
+	if x != nil {
+		return x.Datacenter
+	}
+	return ""
+}
+
+func (x *FlowStatus) GetLagNanos() int64 {
+	if x != nil {
+		return x.LagNanos
+	}
+	return 0
+}
+
+func (x *FlowStatus) GetBacklog() uint64 {
+	if x != nil {
+		return x.Backlog
+	}
+	return 0
+}
+
 // Timing says how often something happens and how long it takes.
 type Timing struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -558,7 +630,7 @@ type Timing struct {
 
 func (x *Timing) Reset() {
 	*x = Timing{}
-	mi := &file_gentlerain_node_proto_msgTypes[7]
+	mi := &file_gentlerain_node_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -570,7 +642,7 @@ func (x *Timing) String() string {
 func (*Timing) ProtoMessage() {}
 
 func (x *Timing) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[7]
+	mi := &file_gentlerain_node_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -583,7 +655,7 @@ func (x *Timing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Timing.ProtoReflect.Descriptor instead.
 func (*Timing) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{7}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Timing) GetTotal() uint64 {
@@ -629,7 +701,7 @@ type RequestStatus struct {
 
 func (x *RequestStatus) Reset() {
 	*x = RequestStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[8]
+	mi := &file_gentlerain_node_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -641,7 +713,7 @@ func (x *RequestStatus) String() string {
 func (*RequestStatus) ProtoMessage() {}
 
 func (x *RequestStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[8]
+	mi := &file_gentlerain_node_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -654,7 +726,7 @@ func (x *RequestStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RequestStatus.ProtoReflect.Descriptor instead.
 func (*RequestStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{8}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *RequestStatus) GetPort() string {
@@ -697,7 +769,7 @@ type ErrorCount struct {
 
 func (x *ErrorCount) Reset() {
 	*x = ErrorCount{}
-	mi := &file_gentlerain_node_proto_msgTypes[9]
+	mi := &file_gentlerain_node_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -709,7 +781,7 @@ func (x *ErrorCount) String() string {
 func (*ErrorCount) ProtoMessage() {}
 
 func (x *ErrorCount) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[9]
+	mi := &file_gentlerain_node_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -722,7 +794,7 @@ func (x *ErrorCount) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ErrorCount.ProtoReflect.Descriptor instead.
 func (*ErrorCount) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{9}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ErrorCount) GetCode() string {
@@ -761,7 +833,7 @@ type RedisStatus struct {
 
 func (x *RedisStatus) Reset() {
 	*x = RedisStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[10]
+	mi := &file_gentlerain_node_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -773,7 +845,7 @@ func (x *RedisStatus) String() string {
 func (*RedisStatus) ProtoMessage() {}
 
 func (x *RedisStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[10]
+	mi := &file_gentlerain_node_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -786,7 +858,7 @@ func (x *RedisStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RedisStatus.ProtoReflect.Descriptor instead.
 func (*RedisStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{10}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *RedisStatus) GetConnections() uint64 {
@@ -832,7 +904,7 @@ type ClockStatus struct {
 
 func (x *ClockStatus) Reset() {
 	*x = ClockStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[11]
+	mi := &file_gentlerain_node_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -844,7 +916,7 @@ func (x *ClockStatus) String() string {
 func (*ClockStatus) ProtoMessage() {}
 
 func (x *ClockStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[11]
+	mi := &file_gentlerain_node_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -857,7 +929,7 @@ func (x *ClockStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClockStatus.ProtoReflect.Descriptor instead.
 func (*ClockStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{11}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ClockStatus) GetDistrusted() bool {
@@ -892,7 +964,7 @@ type ClockOffset struct {
 
 func (x *ClockOffset) Reset() {
 	*x = ClockOffset{}
-	mi := &file_gentlerain_node_proto_msgTypes[12]
+	mi := &file_gentlerain_node_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -904,7 +976,7 @@ func (x *ClockOffset) String() string {
 func (*ClockOffset) ProtoMessage() {}
 
 func (x *ClockOffset) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[12]
+	mi := &file_gentlerain_node_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -917,7 +989,7 @@ func (x *ClockOffset) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClockOffset.ProtoReflect.Descriptor instead.
 func (*ClockOffset) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{12}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ClockOffset) GetNode() string {
@@ -960,7 +1032,7 @@ type PartitionStatus struct {
 
 func (x *PartitionStatus) Reset() {
 	*x = PartitionStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[13]
+	mi := &file_gentlerain_node_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -972,7 +1044,7 @@ func (x *PartitionStatus) String() string {
 func (*PartitionStatus) ProtoMessage() {}
 
 func (x *PartitionStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[13]
+	mi := &file_gentlerain_node_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -985,7 +1057,7 @@ func (x *PartitionStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PartitionStatus.ProtoReflect.Descriptor instead.
 func (*PartitionStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{13}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *PartitionStatus) GetPartition() uint32 {
@@ -1099,7 +1171,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[14]
+	mi := &file_gentlerain_node_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1111,7 +1183,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[14]
+	mi := &file_gentlerain_node_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1124,7 +1196,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{14}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ReplicaStatus) GetDatacenter() string {
@@ -1181,7 +1253,7 @@ type ActorStatus struct {
 
 func (x *ActorStatus) Reset() {
 	*x = ActorStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[15]
+	mi := &file_gentlerain_node_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1193,7 +1265,7 @@ func (x *ActorStatus) String() string {
 func (*ActorStatus) ProtoMessage() {}
 
 func (x *ActorStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[15]
+	mi := &file_gentlerain_node_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1206,7 +1278,7 @@ func (x *ActorStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActorStatus.ProtoReflect.Descriptor instead.
 func (*ActorStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{15}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ActorStatus) GetName() string {
@@ -1244,7 +1316,7 @@ type LinkStatus struct {
 
 func (x *LinkStatus) Reset() {
 	*x = LinkStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[16]
+	mi := &file_gentlerain_node_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1256,7 +1328,7 @@ func (x *LinkStatus) String() string {
 func (*LinkStatus) ProtoMessage() {}
 
 func (x *LinkStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[16]
+	mi := &file_gentlerain_node_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1269,7 +1341,7 @@ func (x *LinkStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkStatus.ProtoReflect.Descriptor instead.
 func (*LinkStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{16}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *LinkStatus) GetNode() string {
@@ -1334,7 +1406,7 @@ const file_gentlerain_node_proto_rawDesc = "" +
 	"partitions\x18\x04 \x03(\rR\n" +
 	"partitions\"\x18\n" +
 	"\x06Status\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\x04R\x02id\"\x87\x05\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\"\xb8\x05\n" +
 	"\vStatusReply\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\x12\x12\n" +
@@ -1356,7 +1428,15 @@ const file_gentlerain_node_proto_rawDesc = "" +
 	"\x06faults\x18\r \x01(\v2\x15.gentlerain.v1.FaultsR\x06faults\x128\n" +
 	"\brequests\x18\x0e \x03(\v2\x1c.gentlerain.v1.RequestStatusR\brequests\x12+\n" +
 	"\x05syncs\x18\x0f \x01(\v2\x15.gentlerain.v1.TimingR\x05syncs\x120\n" +
-	"\x05redis\x18\x10 \x01(\v2\x1a.gentlerain.v1.RedisStatusR\x05redis\"}\n" +
+	"\x05redis\x18\x10 \x01(\v2\x1a.gentlerain.v1.RedisStatusR\x05redis\x12/\n" +
+	"\x05flows\x18\x11 \x03(\v2\x19.gentlerain.v1.FlowStatusR\x05flows\"c\n" +
+	"\n" +
+	"FlowStatus\x12\x1e\n" +
+	"\n" +
+	"datacenter\x18\x01 \x01(\tR\n" +
+	"datacenter\x12\x1b\n" +
+	"\tlag_nanos\x18\x02 \x01(\x03R\blagNanos\x12\x18\n" +
+	"\abacklog\x18\x03 \x01(\x04R\abacklog\"}\n" +
 	"\x06Timing\x12\x14\n" +
 	"\x05total\x18\x01 \x01(\x04R\x05total\x12\x1d\n" +
 	"\n" +
@@ -1443,7 +1523,7 @@ func file_gentlerain_node_proto_rawDescGZIP() []byte {
 	return file_gentlerain_node_proto_rawDescData
 }
 
-var file_gentlerain_node_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_gentlerain_node_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_gentlerain_node_proto_goTypes = []any{
 	(*Hello)(nil),           // 0: gentlerain.v1.Hello
 	(*Welcome)(nil),         // 1: gentlerain.v1.Welcome
@@ -1452,39 +1532,41 @@ var file_gentlerain_node_proto_goTypes = []any{
 	(*NodeInfo)(nil),        // 4: gentlerain.v1.NodeInfo
 	(*Status)(nil),          // 5: gentlerain.v1.Status
 	(*StatusReply)(nil),     // 6: gentlerain.v1.StatusReply
-	(*Timing)(nil),          // 7: gentlerain.v1.Timing
-	(*RequestStatus)(nil),   // 8: gentlerain.v1.RequestStatus
-	(*ErrorCount)(nil),      // 9: gentlerain.v1.ErrorCount
-	(*RedisStatus)(nil),     // 10: gentlerain.v1.RedisStatus
-	(*ClockStatus)(nil),     // 11: gentlerain.v1.ClockStatus
-	(*ClockOffset)(nil),     // 12: gentlerain.v1.ClockOffset
-	(*PartitionStatus)(nil), // 13: gentlerain.v1.PartitionStatus
-	(*ReplicaStatus)(nil),   // 14: gentlerain.v1.ReplicaStatus
-	(*ActorStatus)(nil),     // 15: gentlerain.v1.ActorStatus
-	(*LinkStatus)(nil),      // 16: gentlerain.v1.LinkStatus
-	(*Faults)(nil),          // 17: gentlerain.v1.Faults
+	(*FlowStatus)(nil),      // 7: gentlerain.v1.FlowStatus
+	(*Timing)(nil),          // 8: gentlerain.v1.Timing
+	(*RequestStatus)(nil),   // 9: gentlerain.v1.RequestStatus
+	(*ErrorCount)(nil),      // 10: gentlerain.v1.ErrorCount
+	(*RedisStatus)(nil),     // 11: gentlerain.v1.RedisStatus
+	(*ClockStatus)(nil),     // 12: gentlerain.v1.ClockStatus
+	(*ClockOffset)(nil),     // 13: gentlerain.v1.ClockOffset
+	(*PartitionStatus)(nil), // 14: gentlerain.v1.PartitionStatus
+	(*ReplicaStatus)(nil),   // 15: gentlerain.v1.ReplicaStatus
+	(*ActorStatus)(nil),     // 16: gentlerain.v1.ActorStatus
+	(*LinkStatus)(nil),      // 17: gentlerain.v1.LinkStatus
+	(*Faults)(nil),          // 18: gentlerain.v1.Faults
 }
 var file_gentlerain_node_proto_depIdxs = []int32{
 	2,  // 0: gentlerain.v1.Welcome.placement:type_name -> gentlerain.v1.Placement
 	4,  // 1: gentlerain.v1.Welcome.nodes:type_name -> gentlerain.v1.NodeInfo
 	3,  // 2: gentlerain.v1.Placement.pins:type_name -> gentlerain.v1.PrefixPin
-	13, // 3: gentlerain.v1.StatusReply.partitions:type_name -> gentlerain.v1.PartitionStatus
-	15, // 4: gentlerain.v1.StatusReply.actors:type_name -> gentlerain.v1.ActorStatus
-	16, // 5: gentlerain.v1.StatusReply.links:type_name -> gentlerain.v1.LinkStatus
-	11, // 6: gentlerain.v1.StatusReply.clock:type_name -> gentlerain.v1.ClockStatus
-	17, // 7: gentlerain.v1.StatusReply.faults:type_name -> gentlerain.v1.Faults
-	8,  // 8: gentlerain.v1.StatusReply.requests:type_name -> gentlerain.v1.RequestStatus
-	7,  // 9: gentlerain.v1.StatusReply.syncs:type_name -> gentlerain.v1.Timing
-	10, // 10: gentlerain.v1.StatusReply.redis:type_name -> gentlerain.v1.RedisStatus
-	7,  // 11: gentlerain.v1.RequestStatus.timing:type_name -> gentlerain.v1.Timing
-	9,  // 12: gentlerain.v1.RequestStatus.errors:type_name -> gentlerain.v1.ErrorCount
-	12, // 13: gentlerain.v1.ClockStatus.offsets:type_name -> gentlerain.v1.ClockOffset
-	14, // 14: gentlerain.v1.PartitionStatus.replicas:type_name -> gentlerain.v1.ReplicaStatus
-	15, // [15:15] is the sub-list for method output_type
-	15, // [15:15] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	14, // 3: gentlerain.v1.StatusReply.partitions:type_name -> gentlerain.v1.PartitionStatus
+	16, // 4: gentlerain.v1.StatusReply.actors:type_name -> gentlerain.v1.ActorStatus
+	17, // 5: gentlerain.v1.StatusReply.links:type_name -> gentlerain.v1.LinkStatus
+	12, // 6: gentlerain.v1.StatusReply.clock:type_name -> gentlerain.v1.ClockStatus
+	18, // 7: gentlerain.v1.StatusReply.faults:type_name -> gentlerain.v1.Faults
+	9,  // 8: gentlerain.v1.StatusReply.requests:type_name -> gentlerain.v1.RequestStatus
+	8,  // 9: gentlerain.v1.StatusReply.syncs:type_name -> gentlerain.v1.Timing
+	11, // 10: gentlerain.v1.StatusReply.redis:type_name -> gentlerain.v1.RedisStatus
+	7,  // 11: gentlerain.v1.StatusReply.flows:type_name -> gentlerain.v1.FlowStatus
+	8,  // 12: gentlerain.v1.RequestStatus.timing:type_name -> gentlerain.v1.Timing
+	10, // 13: gentlerain.v1.RequestStatus.errors:type_name -> gentlerain.v1.ErrorCount
+	13, // 14: gentlerain.v1.ClockStatus.offsets:type_name -> gentlerain.v1.ClockOffset
+	15, // 15: gentlerain.v1.PartitionStatus.replicas:type_name -> gentlerain.v1.ReplicaStatus
+	16, // [16:16] is the sub-list for method output_type
+	16, // [16:16] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_gentlerain_node_proto_init() }
@@ -1499,7 +1581,7 @@ func file_gentlerain_node_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_gentlerain_node_proto_rawDesc), len(file_gentlerain_node_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   17,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

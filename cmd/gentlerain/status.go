@@ -41,8 +41,12 @@ func newStatusCommand() *cobra.Command {
 		Short: "Show how the nodes are",
 		Long: `Show the partitions of every node, of the nodes named, or of those in --dc, and
 whatever is wrong with them. It exits with status 1 if any of them is out of
-reach or not ready. LAG is how far the stable time is behind the clock, and
-BACKLOG how many versions other data centres have yet to acknowledge.`,
+reach or not ready.
+
+LAG is how far the stable time is behind the clock, and so how late remote writes
+become visible; past a second, a line names the node or link at fault. BACKLOG is
+how many versions other data centres have yet to acknowledge. Rates and latencies
+cover the last five seconds. --json has every figure for each port and link.`,
 		RunE: func(command *cobra.Command, names []string) error {
 			patience := statusPatience
 			if command.Flags().Changed("timeout") {
@@ -137,7 +141,10 @@ func printStatus(out io.Writer, reports []nodeReport) error {
 			notes = append(notes, printable(node.Name+": "+trouble))
 		}
 	}
-	if err := printTable(out, rows); err != nil || len(notes) == 0 {
+	if err := printTable(out, rows); err != nil {
+		return err
+	}
+	if err := printActivity(out, reports); err != nil || len(notes) == 0 {
 		return err
 	}
 	_, err := fmt.Fprintf(out, "\n%s\n", strings.Join(notes, "\n"))
@@ -165,14 +172,23 @@ func (r nodeReport) troubles() []string {
 		return []string{r.err.Error()}
 	}
 	var troubles []string
+	heldBack := map[string]bool{"": true}
 	for _, partition := range r.status.Partitions {
 		if partition.Detail != "" {
 			troubles = append(troubles, fmt.Sprintf("partition %d: %s", partition.Partition, partition.Detail))
 		}
-		if partition.HeldBackBy != "" {
-			troubles = append(troubles, fmt.Sprintf("partition %d: the stable time is held back by %s", partition.Partition, partition.HeldBackBy))
+		if !heldBack[partition.HeldBackBy] {
+			heldBack[partition.HeldBackBy] = true
+			troubles = append(troubles, "the stable time is held back by "+partition.HeldBackBy)
 		}
 	}
+	if r.status.Clock.GetDistrusted() {
+		troubles = append(troubles, "the wall clock is far ahead of the other nodes' and is distrusted; mend the machine's time")
+	}
+	if faults := faultsInWords(r.status.Faults); faults != "" {
+		troubles = append(troubles, "injected faults: "+faults)
+	}
+	troubles = append(troubles, recentErrors(r.status)...)
 	for _, link := range r.status.Links {
 		if !link.Connected && link.Problem != "" {
 			troubles = append(troubles, fmt.Sprintf("no link to %s: %s", link.Node, link.Problem))

@@ -38,7 +38,6 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	s.clock(status.Clock)
 	s.faults(status.Faults)
 	s.redis(status.Redis)
-	s.partitions(status.Partitions)
 	s.requests(c.measured.Read())
 }
 

@@ -14,10 +14,6 @@ var partitionStates = []string{"loading", "waiting", "rebuilding", "serving", "s
 
 func seconds(nanos int64) float64 { return time.Duration(nanos).Seconds() }
 
-func lag(clock, earlier uint64) float64 {
-	return max(0, hlc.Timestamp(clock).Sub(hlc.Timestamp(earlier))).Seconds()
-}
-
 func (s scrape) node(status *messages.StatusReply) {
 	s.with("cluster", status.Cluster).with("datacenter", status.Datacenter).with("version", status.Version).gauge("info", "Names the node. Always 1.", 1)
 	s.flag("ready", "Whether every partition of the node serves.", status.Ready)
@@ -27,6 +23,12 @@ func (s scrape) node(status *messages.StatusReply) {
 		s := s.with("actor", actor.Name)
 		s.counter("actor_restarts_total", "Times that the supervisor has restarted the actor.", actor.Restarts)
 		s.flag("actor_running", "Zero while the actor waits to be restarted.", actor.Running)
+	}
+	for _, p := range status.Partitions {
+		s.with("partition", strconv.Itoa(int(p.Partition))).partition(p)
+	}
+	for _, flow := range status.Flows {
+		s.with("peer_datacenter", flow.Datacenter).flow(flow)
 	}
 	for _, link := range status.Links {
 		s.with("peer", link.Node).with("peer_datacenter", link.Datacenter).flag("link_up", "Whether the connection to another node works.", link.Connected)
@@ -62,36 +64,9 @@ func (s scrape) redis(redis *messages.RedisStatus) {
 	s.counter("redis_errors_total", "Redis commands answered with an error, for whatever reason.", redis.Errors)
 }
 
-// link sums up, over a node's partitions, the replication with one other data centre.
-type link struct {
-	backlog      uint64
-	lag, silence float64
-}
-
-func (s scrape) partitions(partitions []*messages.PartitionStatus) {
-	links := map[string]link{}
-	for _, p := range partitions {
-		s.with("partition", strconv.Itoa(int(p.Partition))).partition(p)
-		for _, replica := range p.Replicas {
-			if replica.Membership != "active" {
-				continue
-			}
-			l := links[replica.Datacenter]
-			l.backlog, l.silence = l.backlog+replica.Backlog, max(l.silence, float64(replica.SilentMillis)/1000)
-			if replica.Received != 0 {
-				l.lag = max(l.lag, lag(p.Clock, replica.Received))
-			} else {
-				l.lag = max(l.lag, l.silence)
-			}
-			links[replica.Datacenter] = l
-		}
-	}
-	for datacenter, l := range links {
-		s := s.with("peer_datacenter", datacenter)
-		s.gauge("replication_backlog_versions", "Versions written here that another data centre has not acknowledged.", float64(l.backlog))
-		s.gauge("replication_lag_seconds", "How far behind the clock is what has arrived from another data centre.", l.lag)
-		s.gauge("replication_silence_seconds", "How long ago the most silent replica in another data centre was heard.", l.silence)
-	}
+func (s scrape) flow(flow *messages.FlowStatus) {
+	s.gauge("replication_backlog_versions", "Versions written here that another data centre has not acknowledged.", float64(flow.Backlog))
+	s.gauge("replication_lag_seconds", "How far behind the clock is what has arrived from another data centre.", seconds(flow.LagNanos))
 }
 
 func (s scrape) partition(p *messages.PartitionStatus) {
@@ -104,7 +79,8 @@ func (s scrape) partition(p *messages.PartitionStatus) {
 	s.gauge("partition_memory_bytes", "What the partition's versions take in memory.", float64(p.MemoryBytes))
 	s.gauge("partition_disk_bytes", "What the partition's journal takes on disk.", float64(p.DiskBytes))
 	if p.StableTime != 0 {
-		s.gauge("gst_lag_seconds", "How far the stable time is behind the clock: how late remote writes become visible.", lag(p.Clock, p.StableTime))
+		lag := max(0, hlc.Timestamp(p.Clock).Sub(hlc.Timestamp(p.StableTime)))
+		s.gauge("gst_lag_seconds", "How far the stable time is behind the clock: how late remote writes become visible.", lag.Seconds())
 	}
 	if p.HeldBackBy != "" {
 		// The cause can end in the words of a dial error, which vary without bound.
