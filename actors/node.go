@@ -3,6 +3,7 @@
 //	supervisor
 //	├── coordinator              reads that span partitions
 //	├── clock                    compares the wall clock with other nodes'
+//	├── extension/NAME           a user's own actor
 //	└── for each partition N
 //	    ├── partition/N          the rules, the versions and the disk
 //	    ├── heartbeat/N          its timer
@@ -66,6 +67,7 @@ type Node struct {
 	config     Config
 	system     *actor.ActorSystem
 	supervisor *actor.PID
+	extensions []*actor.PID
 	routes     atomic.Pointer[routes]
 	clock      *wallClock
 	// slots holds this node's partitions, in order.
@@ -117,21 +119,38 @@ func Start(system *actor.ActorSystem, config Config) (*Node, error) {
 
 // Stop stops every actor, and returns once the data folders are closed.
 func (n *Node) Stop() {
-	stopped := make(chan struct{})
-	n.system.Root.Spawn(actor.PropsFromFunc(func(ctx actor.Context) {
-		switch ctx.Message().(type) {
-		case *actor.Started:
-			ctx.Watch(n.supervisor)
-			ctx.Stop(n.supervisor)
-		case *actor.Terminated:
-			ctx.Stop(ctx.Self())
-			close(stopped)
-		}
-	}))
-	<-stopped
+	select {
+	case <-n.stop(n.extensions...):
+	case <-time.After(extensionPatience):
+		n.config.Logger.Warn("an extension does not stop, and is left behind; let its Receive return when its host's context ends")
+	}
+	<-n.stop(n.supervisor)
 	for _, s := range n.slots {
 		<-s.disk.Load().closed
 	}
+}
+
+// stop stops actors, and closes the channel once they have all gone.
+func (n *Node) stop(pids ...*actor.PID) <-chan struct{} {
+	stopped, left := make(chan struct{}), len(pids)
+	n.system.Root.Spawn(actor.PropsFromFunc(func(ctx actor.Context) {
+		switch ctx.Message().(type) {
+		case *actor.Started:
+			for _, pid := range pids {
+				ctx.Watch(pid)
+				ctx.Stop(pid)
+			}
+		case *actor.Terminated:
+			left--
+		default:
+			return
+		}
+		if left == 0 {
+			ctx.Stop(ctx.Self())
+			close(stopped)
+		}
+	}, withMailbox(0)))
+	return stopped
 }
 
 func (n *Node) rules(partition int) causal.Config {

@@ -32,7 +32,8 @@ type behaviour interface {
 
 // health outlives an actor's incarnations.
 type health struct {
-	running atomic.Bool
+	running  atomic.Bool
+	maxDelay time.Duration
 
 	// The rest is guarded by Node.mu.
 	restarts uint64
@@ -46,7 +47,7 @@ func (n *Node) props(name string, create func() behaviour, options ...actor.Prop
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.health[name] == nil {
-		n.health[name] = &health{}
+		n.health[name] = &health{maxDelay: maxBackoff}
 	}
 	h := n.health[name]
 	produce := func() actor.Actor { return &supervised{node: n, name: name, health: h, behaviour: create()} }
@@ -100,11 +101,7 @@ func (s *supervised) onPanic(ctx actor.Context) {
 	if reason == nil {
 		return
 	}
-	if err, _ := reason.(error); errors.Is(err, errInjected) {
-		s.node.config.Logger.Warn("actor crashed on request and will restart", "actor", s.name)
-	} else {
-		s.node.config.Logger.Error("actor failed and will restart", "actor", s.name, "panic", fmt.Sprint(reason), "stack", string(debug.Stack()))
-	}
+	s.node.logPanic(s.name, reason)
 	s.release("has failed and is restarting")
 	if request, ok := ctx.Message().(messages.Correlated); ok {
 		code := messages.Code_CODE_UNAVAILABLE
@@ -115,6 +112,14 @@ func (s *supervised) onPanic(ctx actor.Context) {
 		respond(ctx, messages.Fail(request.GetId(), code, "%s failed on this request and is restarting; see the node's log", s.name))
 	}
 	panic(reason)
+}
+
+func (n *Node) logPanic(name string, reason any) {
+	if err, _ := reason.(error); errors.Is(err, errInjected) {
+		n.config.Logger.Warn("actor crashed on request and will restart", "actor", name)
+	} else {
+		n.config.Logger.Error("actor failed and will restart", "actor", name, "panic", fmt.Sprint(reason), "stack", string(debug.Stack()))
+	}
 }
 
 func respond(ctx actor.Context, answer messages.Correlated) {
@@ -137,7 +142,7 @@ func (b backoff) HandleFailure(_ *actor.ActorSystem, parent actor.Supervisor, ch
 	if time.Since(h.failedAt) > calmPeriod {
 		h.delay = 0
 	}
-	h.failedAt, h.delay = time.Now(), min(max(2*h.delay, firstBackoff), maxBackoff)
+	h.failedAt, h.delay = time.Now(), min(max(2*h.delay, firstBackoff), h.maxDelay)
 	h.restarts++
 	time.AfterFunc(h.delay, func() { parent.RestartChildren(child) })
 }

@@ -44,6 +44,8 @@ type Options struct {
 	AllowFaults bool
 	// ClockOffset shifts the wall clock from the start. It needs AllowFaults.
 	ClockOffset time.Duration
+	// Extensions are actors of the program's own.
+	Extensions []Extension
 	// Baseline is for `gentlerain bench paper` alone. Leave it nil.
 	Baseline *actors.Baseline
 	// ReadConfig gives Reload the cluster as it is now.
@@ -61,10 +63,11 @@ type Node struct {
 	redis atomic.Pointer[redis.Server]
 	meter *meter.Node
 	// users and tls guard every port. Each is nil if the cluster goes without.
-	users    *access.Users
-	tls      *tls.Config
-	reloader reloader
-	close    sync.Once
+	users      *access.Users
+	tls        *tls.Config
+	extensions *extensions
+	reloader   reloader
+	close      sync.Once
 }
 
 // Start opens the node's ports and starts its actors. It returns before they
@@ -89,6 +92,10 @@ func Start(options Options) (*Node, error) {
 	if n.users, n.tls, err = loadSecurity(cluster, self, log); err != nil {
 		return nil, err
 	}
+	if n.extensions, err = checkExtensions(options.Extensions); err != nil {
+		return nil, err
+	}
+	n.extensions.setRules(n.users, log)
 	options.Logger, n.meter = log, meter.Start()
 	n.reloader.options = options
 	// A Reload that arrives at once waits for the start to end.
@@ -106,8 +113,9 @@ func Start(options Options) (*Node, error) {
 		TLS:        n.tls,
 		Users:      n.users,
 		Meter:      &n.meter.Actor,
+		Extensions: n.extensions.actors(),
 		Allow: func(from transport.Origin, target string, message protoreflect.FullName) bool {
-			return actors.Accepts(target, message, from.Peer != nil)
+			return actors.Accepts(target, message, from.Peer != nil) || target != "" && n.extensions.takers[message] == target
 		},
 	})
 	if err != nil {
@@ -137,6 +145,9 @@ func Start(options Options) (*Node, error) {
 		n.meter.Close()
 		n.endpoint.Close()
 		return nil, err
+	}
+	if err := n.startExtensions(log); err != nil {
+		return nil, errors.Join(err, n.Close())
 	}
 	if err := n.startRedis(self, log); err != nil {
 		return nil, errors.Join(err, n.Close())
@@ -185,6 +196,7 @@ func (n *Node) Close() error {
 		n.http.close()
 		n.redis.Load().Close(ctx)
 		n.endpoint.Drain(ctx)
+		n.extensions.interrupt()
 		n.actors.Stop()
 		n.endpoint.Close()
 		n.meter.Close()

@@ -5,7 +5,7 @@
 // Most Go programs use package cluster/client, which sends these for them.
 package messages
 
-//go:generate go run ./internal/generate
+//go:generate go run ./internal/generate gentlerain/
 
 import (
 	"fmt"

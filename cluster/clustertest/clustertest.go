@@ -31,6 +31,8 @@ type Options struct {
 	NodesPerDatacenter int
 	// Configure may change the cluster before it starts.
 	Configure func(*config.Cluster)
+	// Extensions run on every node.
+	Extensions []cluster.Extension
 	// Logger receives the nodes' logs. By default they are dropped.
 	Logger *slog.Logger
 }
@@ -38,9 +40,10 @@ type Options struct {
 // Cluster is a running cluster. It is safe for concurrent use. When a method
 // cannot do its work it fails the test, or panics if the cluster has none.
 type Cluster struct {
-	dir  string
-	log  *slog.Logger
-	fail func(error)
+	dir        string
+	log        *slog.Logger
+	fail       func(error)
+	extensions []cluster.Extension
 
 	mu      sync.Mutex
 	config  *config.Cluster
@@ -64,13 +67,14 @@ func Start(t testing.TB, options Options) *Cluster {
 // New is Start for use outside a test. The data goes in dir. Call Close when done.
 func New(dir string, options Options) (*Cluster, error) {
 	c := &Cluster{
-		dir:     dir,
-		log:     cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
-		fail:    func(err error) { panic(err) },
-		config:  &config.Cluster{Name: "test", Partitions: cmp.Or(options.Partitions, 2)},
-		nodes:   map[string]*cluster.Node{},
-		clients: map[string]*client.Client{},
-		faults:  map[string]fault{},
+		dir:        dir,
+		extensions: options.Extensions,
+		log:        cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
+		fail:       func(err error) { panic(err) },
+		config:     &config.Cluster{Name: "test", Partitions: cmp.Or(options.Partitions, 2)},
+		nodes:      map[string]*cluster.Node{},
+		clients:    map[string]*client.Client{},
+		faults:     map[string]fault{},
 	}
 	if len(options.Datacenters) == 0 {
 		options.Datacenters = []string{"east", "west"}
@@ -123,7 +127,7 @@ func (c *Cluster) start(name string) error {
 	f, faulty := c.faults[name]
 	node, err := cluster.Start(cluster.Options{
 		Config: c.config, Node: name, DataDir: c.DataDir(name), Logger: c.log, AllowFaults: true, ClockOffset: f.offset,
-		ReadConfig: func() (*config.Cluster, error) { return c.Config(), nil },
+		Extensions: c.extensions, ReadConfig: func() (*config.Cluster, error) { return c.Config(), nil },
 	})
 	if err != nil {
 		return err

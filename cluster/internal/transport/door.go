@@ -44,6 +44,8 @@ type ticket struct {
 	sender    *actor.PID
 	bytes     int64
 	operation meter.Operation
+	// allowance is set if the request is for an extension.
+	allowance *allowance
 	// began and expires are by meter.Now.
 	began, expires time.Duration
 }
@@ -123,6 +125,10 @@ func (d *door) pass(a arrival, message proto.Message, began time.Duration) *mess
 	if failure = a.decode(request); failure == nil {
 		failure = d.user.Check(request)
 	}
+	allowance := e.allowances[a.target]
+	if failure == nil {
+		failure = allowance.take(a.target, bytes)
+	}
 	if failure != nil {
 		d.mu.Lock()
 		d.requestBytes -= bytes
@@ -135,7 +141,7 @@ func (d *door) pass(a arrival, message proto.Message, began time.Duration) *mess
 		patience += time.Duration(waiting.GetWaitMillis()) * time.Millisecond
 	}
 	number := d.issue(ticket{
-		id: request.GetId(), sender: a.senderAt(d.address), bytes: bytes,
+		id: request.GetId(), sender: a.senderAt(d.address), bytes: bytes, allowance: allowance,
 		operation: meter.OperationOf(request), began: began, expires: began + patience,
 	})
 	e.hand(process, a, request, &actor.PID{Address: d.pid.Address, Id: d.pid.Id, RequestId: number})
@@ -200,6 +206,7 @@ func (d *door) SendUserMessage(pid *actor.PID, envelope any) {
 		e.notices.warn("dropped an answer whose request was already answered", slog.String("type", fmt.Sprintf("%T", payload)))
 		return
 	}
+	t.allowance.release(t.bytes)
 	// Released after the answer is queued, so that Drain never sees neither.
 	defer e.budget.release(t.bytes)
 	if left {
@@ -235,7 +242,7 @@ func (d *door) SendUserMessage(pid *actor.PID, envelope any) {
 // a refusal would claim that the write was not applied.
 func (d *door) hasRoom(answer proto.Message, bytes int64) bool {
 	switch answer.(type) {
-	case *messages.GetReply, *messages.ReadReply, *messages.ScanReply, *messages.HistoryReply:
+	case *messages.GetReply, *messages.ReadReply, *messages.ScanReply, *messages.HistoryReply, *messages.WatchReply:
 		b, held := &d.endpoint.budget, d.out.bytes.Load()+bytes
 		return held <= smallReplyBytes || (held <= b.limits.connectionBytes && b.replyBytes.Load()+bytes <= b.limits.nodeBytes)
 	}

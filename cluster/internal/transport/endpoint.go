@@ -53,6 +53,8 @@ type NodeOptions struct {
 	TLS *tls.Config
 	// Users are who may be clients; nil admits anybody to everything.
 	Users *access.Users
+	// Extensions names the actors that run users' code.
+	Extensions []string
 	// Meter counts clients' requests. It may be nil.
 	Meter *meter.Port
 	// Allow decides whether a message may reach the named actor; nil allows all.
@@ -87,6 +89,7 @@ type Endpoint struct {
 	server        *grpc.Server // nil for a client with no port
 	listener      *listener
 	budget        budget
+	allowances    map[string]*allowance
 
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -128,7 +131,7 @@ func StartClient(options ClientOptions) (*Endpoint, error) {
 
 func start(options NodeOptions, isNode bool, bounds limits) (*Endpoint, error) {
 	e := &Endpoint{
-		options: options, isNode: isNode, log: options.Logger,
+		options: options, isNode: isNode, log: options.Logger, allowances: newAllowances(options.Extensions),
 		connections: map[string]*connection{}, doors: map[*door]struct{}{}, strangers: map[string]stranger{},
 	}
 	if e.log == nil {

@@ -1,5 +1,7 @@
 // Generate compiles the .proto files below the working directory to Go. It
-// needs no protoc: run it with "go generate ./messages".
+// needs no protoc: run it with "go generate ./...". Its argument is prefixed to
+// each file's registered name, since the protobuf registry is shared by a whole
+// program and a bare "store.proto" could clash with a user's.
 package main
 
 import (
@@ -19,18 +21,17 @@ import (
 	"google.golang.org/protobuf/types/pluginpb"
 )
 
-// root is prefixed to each file's registered name. The protobuf registry is
-// shared by a whole program, and a bare "store.proto" could clash with a user's.
-const root = "gentlerain/"
-
 func main() {
-	if err := generate(); err != nil {
+	if len(os.Args) != 2 {
+		log.Fatal("usage: generate PREFIX/")
+	}
+	if err := generate(os.Args[1]); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func generate() error {
-	request, err := compile()
+func generate(root string) error {
+	request, err := compile(root)
 	if err != nil {
 		return err
 	}
@@ -55,7 +56,7 @@ func generate() error {
 	return nil
 }
 
-func compile() (*pluginpb.CodeGeneratorRequest, error) {
+func compile(root string) (*pluginpb.CodeGeneratorRequest, error) {
 	request := &pluginpb.CodeGeneratorRequest{Parameter: proto.String("paths=source_relative")}
 	sources := map[string]string{}
 	err := filepath.WalkDir(".", func(path string, _ fs.DirEntry, err error) error {
