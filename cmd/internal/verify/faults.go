@@ -15,7 +15,11 @@ const (
 	// once, which leaves the sessions enough to do.
 	meanPause = 200 * time.Millisecond
 	overlap   = 2
-	maxDelay  = 50 * time.Millisecond
+	// On a slow machine the cluster would never be done recovering, and the history
+	// would prove little. So a fault also waits for some answers, up to a limit.
+	answersPerFault = 200
+	answersPatience = time.Second
+	maxDelay        = 50 * time.Millisecond
 	// wipePatience is how long the sessions are held for replication to catch up.
 	wipePatience = 3 * time.Second
 	year         = 365 * 24 * time.Hour
@@ -56,10 +60,13 @@ func (s *saboteur) disturb(ctx context.Context) {
 	for ctx.Err() == nil {
 		for _, card := range s.random.Perm(len(deck)) {
 			node, roll := nodes[s.random.IntN(len(nodes))], int(s.random.Int32())
+			goal := s.answers.Load() + answersPerFault
 			if !pause(ctx, time.Duration(s.random.Int64N(int64(2*meanPause)))) {
 				break
 			}
-			s.mendDownTo(overlap - 1)
+			if s.mendDownTo(overlap - 1); !s.awaitAnswers(ctx, goal) {
+				break
+			}
 			if mend := deck[card].inject(s, ctx, node, roll); mend != nil {
 				s.mends = append(s.mends, mend)
 				s.count(s.result.Faults, deck[card].kind)
@@ -67,6 +74,16 @@ func (s *saboteur) disturb(ctx context.Context) {
 		}
 	}
 	s.mendDownTo(0)
+}
+
+// awaitAnswers reports whether the run goes on.
+func (s *saboteur) awaitAnswers(ctx context.Context, goal int64) bool {
+	for deadline := time.Now().Add(answersPatience); s.answers.Load() < goal && time.Now().Before(deadline); {
+		if !pause(ctx, pollInterval) {
+			return false
+		}
+	}
+	return true
 }
 
 func (s *saboteur) mendDownTo(count int) {

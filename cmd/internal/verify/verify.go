@@ -64,6 +64,7 @@ type run struct {
 	// numbers gives every write a value of its own.
 	numbers  atomic.Int64
 	attempts atomic.Int64
+	answers  atomic.Int64
 	// gate is held shared by each operation, so that a fault can wait for quiet.
 	gate sync.RWMutex
 	stop context.CancelFunc

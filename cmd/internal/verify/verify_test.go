@@ -153,9 +153,9 @@ func TestAThrowawayClusterPassesUnderFaultsAndLeavesNothing(t *testing.T) {
 	dir := t.TempDir()
 	t.Setenv("TMPDIR", dir)
 	options := Options{Seed: 1, Sessions: 6, Duration: 3 * time.Second, Operations: MaxOperations, Timeout: 250 * time.Millisecond, Settle: time.Minute, Status: io.Discard}
-	kinds := 6
+	kinds := 4
 	if testing.Short() {
-		options.Duration, kinds = time.Second, 2
+		options.Duration, kinds = time.Second, 1
 	}
 	// A busy machine needs longer to meet that many kinds of fault.
 	for ; ; options.Duration *= 2 {

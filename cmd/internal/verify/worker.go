@@ -60,6 +60,7 @@ func (w *worker) step(ctx context.Context) {
 	}
 	switch err := mix[chosen].do(w, ctx); {
 	case err == nil:
+		w.answers.Add(1)
 		w.count(w.result.Answered, mix[chosen].kind)
 	case isPassing(err):
 		w.mutex.Lock()
