@@ -41,10 +41,17 @@ func (f *connectionFlags) register(command *cobra.Command) {
 	command.ValidArgsFunction = cobra.NoFileCompletions
 }
 
-// withClient connects and calls use, all within --timeout.
-func (f *connectionFlags) withClient(command *cobra.Command, use func(context.Context, *client.Client) error) error {
+func (f *connectionFlags) checkTimeout() error {
 	if f.timeout <= 0 {
 		return fmt.Errorf("--timeout is %s; use a positive duration, such as 10s", f.timeout)
+	}
+	return nil
+}
+
+// withClient connects and calls use, all within --timeout.
+func (f *connectionFlags) withClient(command *cobra.Command, use func(context.Context, *client.Client) error) error {
+	if err := f.checkTimeout(); err != nil {
+		return err
 	}
 	ctx, cancel := context.WithTimeout(command.Context(), f.timeout)
 	defer cancel()

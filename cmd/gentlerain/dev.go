@@ -73,11 +73,17 @@ func (f *devFlags) run(command *cobra.Command, _ []string) error {
 			return fmt.Errorf("cannot write %s: %w; choose another folder with --data", f.configPath(), err)
 		}
 	}
+	// A reload is compared with the file as it was read, not as it was built.
+	read := func() (*config.Cluster, error) { return config.Load(f.configPath()) }
+	if described, err = read(); err != nil {
+		return err
+	}
 	var all []cluster.Options
 	for _, node := range described.Nodes {
-		all = append(all, cluster.Options{Config: described, Node: node.Name, DataDir: filepath.Join(f.data, node.Name), AllowFaults: true, Logger: logger})
+		all = append(all, cluster.Options{Config: described, Node: node.Name, DataDir: filepath.Join(f.data, node.Name), AllowFaults: true, ReadConfig: read, Logger: logger})
 	}
-	return serve(command.Context(), all, func() error { return f.announce(command, described) })
+	// SIGHUP is left to end dev, with its terminal.
+	return serve(command.Context(), all, nil, func() error { return f.announce(command, described) })
 }
 
 // describe returns the cluster to run, and whether the folder's file says otherwise.

@@ -20,9 +20,9 @@ func newRootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(explainFlagError)
 
 	addSection(root, "Keys:", newPutCommand(), newGetCommand(), newDelCommand(),
-		newMgetCommand(), newScanCommand(), newHistoryCommand(), newBatchCommand(), newMoveCommand())
-	addSection(root, "Clusters:", newDevCommand(), newNodeCommand(), newInitCommand(), newConfigCommand(), newStatusCommand())
-	addSection(root, "Backups and proof:", newBackupCommand(), newRestoreCommand(), newVerifyCommand())
+		newMgetCommand(), newScanCommand(), newWatchCommand(), newHistoryCommand(), newBatchCommand(), newMoveCommand())
+	addSection(root, "Clusters:", newDevCommand(), newNodeCommand(), newInitCommand(), newConfigCommand(), newStatusCommand(), newDatacenterCommand())
+	addSection(root, "Backups and proof:", newBackupCommand(), newRestoreCommand(), newVerifyCommand(), newBenchCommand(), newFaultCommand())
 	addSection(root, "Security:", newPasswordCommand(), newCertCommand())
 	root.AddCommand(newVersionCommand())
 	return root

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"os"
 	"sync"
 	"time"
 
@@ -64,8 +65,8 @@ func (l fadingLevel) Level() slog.Level {
 }
 
 // serve runs nodes until ctx ends, and then drains them. It calls announce once
-// all of them serve what they can.
-func serve(ctx context.Context, all []cluster.Options, announce func() error) (err error) {
+// all of them serve what they can. Each signal on reloads makes them read their file again.
+func serve(ctx context.Context, all []cluster.Options, reloads <-chan os.Signal, announce func() error) (err error) {
 	var nodes []*cluster.Node
 	defer func() { err = errors.Join(err, drain(nodes)) }()
 
@@ -78,12 +79,24 @@ func serve(ctx context.Context, all []cluster.Options, announce func() error) (e
 		}
 		nodes = append(nodes, node)
 	}
+	// A node that waits for its peers may need a new file to find them.
+	var reloading sync.WaitGroup
+	defer reloading.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	reloading.Go(func() { reloadOnSignal(ctx, reloads, nodes, all) })
+
+	stopped := 0
 	for i, node := range nodes {
 		all[i].Logger.Info("starting", "node", all[i].Node, "data", all[i].DataDir, "version", cluster.Version())
 		if err := awaitReady(ctx, node, all[i].Logger); ctx.Err() != nil {
 			return nil
 		} else if err != nil {
-			return err
+			// In dev, a retired or damaged data centre must not keep the others from starting.
+			if stopped++; stopped == len(nodes) {
+				return err
+			}
+			all[i].Logger.Error("serving without a node", "node", all[i].Node, "reason", err.Error())
 		}
 	}
 	if err := announce(); err != nil {
@@ -91,6 +104,21 @@ func serve(ctx context.Context, all []cluster.Options, announce func() error) (e
 	}
 	<-ctx.Done()
 	return nil
+}
+
+func reloadOnSignal(ctx context.Context, signals <-chan os.Signal, nodes []*cluster.Node, all []cluster.Options) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-signals:
+		}
+		for i, node := range nodes {
+			if err := node.Reload(); err != nil {
+				all[i].Logger.Error("did not reload the cluster file, and carries on as before", "node", all[i].Node, "reason", err.Error())
+			}
+		}
+	}
 }
 
 // awaitReady waits until each partition serves or has stopped, and says now and
