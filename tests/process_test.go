@@ -12,6 +12,7 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/gentlerain-db/gentlerain/cluster/client"
 	"github.com/gentlerain-db/gentlerain/cluster/clustertest"
@@ -74,6 +75,17 @@ func (p *process) signal(signal syscall.Signal) int {
 	return p.command.ProcessState.ExitCode()
 }
 
+// wait returns the exit code of a process that ends by itself.
+func (p *process) wait(t *testing.T) int {
+	t.Helper()
+	select {
+	case <-p.exited:
+	case <-time.After(patience):
+		t.Fatalf("%v still runs after %v", p.command.Args, patience)
+	}
+	return p.command.ProcessState.ExitCode()
+}
+
 type result struct {
 	stdout, stderr string
 	code           int
@@ -82,10 +94,15 @@ type result struct {
 // run runs gentlerain to its end.
 func run(t *testing.T, args ...string) result {
 	t.Helper()
+	return runProgram(t, binary, args...)
+}
+
+func runProgram(t *testing.T, program string, args ...string) result {
+	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
 	var stdout, stderr strings.Builder
-	command := exec.CommandContext(ctx, binary, args...)
+	command := exec.CommandContext(ctx, program, args...)
 	command.Stdout, command.Stderr = &stdout, &stderr
 	if err := command.Run(); err != nil && !errors.As(err, new(*exec.ExitError)) {
 		t.Fatal(err)
@@ -115,13 +132,18 @@ type deployment struct {
 // plan writes the cluster file and starts nothing.
 func plan(t *testing.T, cluster *config.Cluster, nodesEach int, datacenters ...string) *deployment {
 	d := &deployment{t: t, dir: t.TempDir(), config: cluster, nodes: map[string]*process{}}
+	d.list(nodesEach, datacenters...)
+	return d
+}
+
+// list adds data centres to the cluster file.
+func (d *deployment) list(nodesEach int, datacenters ...string) {
 	for _, datacenter := range datacenters {
 		for i := range nodesEach {
-			cluster.Nodes = append(cluster.Nodes, config.Node{Name: fmt.Sprintf("%s-%d", datacenter, i+1), Datacenter: datacenter, Actor: freeAddress(t), Redis: freeAddress(t), HTTP: freeAddress(t)})
+			d.config.Nodes = append(d.config.Nodes, config.Node{Name: fmt.Sprintf("%s-%d", datacenter, i+1), Datacenter: datacenter, Actor: freeAddress(d.t), Redis: freeAddress(d.t), HTTP: freeAddress(d.t)})
 		}
 	}
 	d.save()
-	return d
 }
 
 func freeAddress(t *testing.T) string {
@@ -150,6 +172,39 @@ func (d *deployment) startAll() *deployment {
 		d.start(node.Name)
 	}
 	return d
+}
+
+func (d *deployment) awaitReady(names ...string) {
+	d.t.Helper()
+	for _, name := range names {
+		d.nodes[name].awaitLog(d.t, "msg=ready")
+	}
+}
+
+// args makes a command line for this cluster from words parted by spaces.
+func (d *deployment) args(line string) []string {
+	return append(strings.Fields(line), "--config", d.file())
+}
+
+// expect runs a command, which must exit with code and print text on either stream.
+func (d *deployment) expect(line string, code int, text string) {
+	d.t.Helper()
+	must(d.t, d.mismatch(line, code, text))
+}
+
+// await runs a command until it does what expect demands.
+func (d *deployment) await(line string, code int, text string) {
+	d.t.Helper()
+	eventually(d.t, func() error { return d.mismatch(line, code, text) })
+}
+
+// mismatch takes any run of spaces as one, since the widths of a table's columns vary.
+func (d *deployment) mismatch(line string, code int, text string) error {
+	got := run(d.t, d.args(line)...)
+	if got.code != code || !strings.Contains(strings.Join(strings.Fields(got.stdout+" "+got.stderr), " "), text) {
+		return fmt.Errorf("%s gave %+v, want code %d and %q", line, got, code, text)
+	}
+	return nil
 }
 
 func (d *deployment) kill(name string) { d.nodes[name].signal(syscall.SIGKILL) }
