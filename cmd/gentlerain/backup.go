@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -63,7 +64,7 @@ func (f *backupFlags) run(command *cobra.Command, args []string) error {
 		}
 		switch {
 		case err != nil:
-			return fmt.Errorf("no backup was made: %w", err)
+			return fmt.Errorf("no backup was made: %w", cmp.Or(context.Cause(command.Context()), err))
 		case f.json:
 			return printJSON(command.OutOrStdout(), summary)
 		}

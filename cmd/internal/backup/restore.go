@@ -2,6 +2,7 @@ package backup
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -50,7 +51,7 @@ func Restore(ctx context.Context, into *client.Client, file io.ReaderAt, resume 
 	}
 	written, err := r.load(ctx)
 	if err != nil {
-		return Restored{}, fmt.Errorf("the restore is incomplete; keep clients away, and finish it by running the same command with --resume: %w", err)
+		return Restored{}, fmt.Errorf("the restore is incomplete; keep clients away, and finish it by running the same command with --resume: %w", cmp.Or(context.Cause(ctx), err))
 	}
 	return Restored{r.summary, written}, nil
 }

@@ -15,11 +15,7 @@ const (
 	// once, which leaves the sessions enough to do.
 	meanPause = 200 * time.Millisecond
 	overlap   = 2
-	// On a slow machine the cluster would never be done recovering, and the history
-	// would prove little. So a fault also waits for some answers, up to a limit.
-	answersPerFault = 200
-	answersPatience = time.Second
-	maxDelay        = 50 * time.Millisecond
+	maxDelay  = 50 * time.Millisecond
 	// wipePatience is how long the sessions are held for replication to catch up.
 	wipePatience = 3 * time.Second
 	year         = 365 * 24 * time.Hour
@@ -60,11 +56,11 @@ func (s *saboteur) disturb(ctx context.Context) {
 	for ctx.Err() == nil {
 		for _, card := range s.random.Perm(len(deck)) {
 			node, roll := nodes[s.random.IntN(len(nodes))], int(s.random.Int32())
-			goal := s.answers.Load() + answersPerFault
+			before := s.answers.Load()
 			if !pause(ctx, time.Duration(s.random.Int64N(int64(2*meanPause)))) {
 				break
 			}
-			if s.mendDownTo(overlap - 1); !s.awaitAnswers(ctx, goal) {
+			if s.mendDownTo(overlap - 1); !s.awaitAnswers(ctx, before) {
 				break
 			}
 			if mend := deck[card].inject(s, ctx, node, roll); mend != nil {
@@ -76,28 +72,10 @@ func (s *saboteur) disturb(ctx context.Context) {
 	s.mendDownTo(0)
 }
 
-// awaitAnswers reports whether the run goes on.
-func (s *saboteur) awaitAnswers(ctx context.Context, goal int64) bool {
-	for deadline := time.Now().Add(answersPatience); s.answers.Load() < goal && time.Now().Before(deadline); {
-		if !pause(ctx, pollInterval) {
-			return false
-		}
-	}
-	return true
-}
-
 func (s *saboteur) mendDownTo(count int) {
 	for ; len(s.mends) > count; s.mends = s.mends[1:] {
 		s.mends[0]()
 	}
-}
-
-func pause(ctx context.Context, duration time.Duration) bool {
-	select {
-	case <-time.After(duration):
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
 }
 
 func pick[T any](roll int, choices ...T) T { return choices[roll%len(choices)] }

@@ -26,6 +26,9 @@ const (
 // maxViolations keeps a verdict within a screen. The first says the most.
 const maxViolations = 10
 
+// minAnswers is the least that a pass rests on, unless few operations were asked for.
+const minAnswers = 100
+
 var errTooFew = errors.New("too few operations were answered to prove anything; run for longer, and check that the cluster serves")
 
 // Options shapes a run.
@@ -36,7 +39,7 @@ type Options struct {
 	// The workload ends after Duration or after Operations, whichever comes first.
 	Duration   time.Duration
 	Operations int64
-	// Timeout bounds one operation.
+	// Timeout bounds one operation. Under faults it grows while hardly any is answered.
 	Timeout time.Duration
 	// Settle bounds each wait for the healed store to catch up.
 	Settle time.Duration
@@ -65,6 +68,8 @@ type run struct {
 	numbers  atomic.Int64
 	attempts atomic.Int64
 	answers  atomic.Int64
+	// doublings stretches Timeout.
+	doublings atomic.Int32
 	// gate is held shared by each operation, so that a fault can wait for quiet.
 	gate sync.RWMutex
 	stop context.CancelFunc
@@ -95,10 +100,15 @@ func (r *run) execute(ctx context.Context, disturb func(context.Context) error) 
 	r.result.History = r.recorder.Ops()
 	violations, checkErr := Judge(r.result.History)
 	r.result.Violations = append(violations, r.result.Violations...)
-	if answered := r.result.Answered; err == nil && (answered["put"] == 0 || answered["get"]+answered["transaction"] == 0) {
+	if err == nil && !r.provesSomething() {
 		err = errTooFew
 	}
 	return r.result, cmp.Or(err, checkErr)
+}
+
+func (r *run) provesSomething() bool {
+	answered := r.result.Answered
+	return answered["put"] > 0 && answered["get"]+answered["transaction"] > 0 && r.answers.Load() >= min(minAnswers, r.Operations/2)
 }
 
 func (r *run) work(ctx context.Context, disturb func(context.Context) error) []*worker {

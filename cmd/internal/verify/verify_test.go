@@ -119,6 +119,21 @@ func TestAStoreThatTakesNoWritesDoesNotPass(t *testing.T) {
 	}
 }
 
+func TestAHandfulOfAnswersDoesNotPass(t *testing.T) {
+	ctx, interrupt := context.WithCancel(t.Context())
+	defer interrupt()
+	writes := 0
+	_, datacenters := newMemoryStore(flaw{apply: func(changes []client.Change) ([]client.Change, error) {
+		if writes++; writes == 15 {
+			interrupt()
+		}
+		return changes, nil
+	}})
+	if result, err := Live(ctx, datacenters, "run/", brief); !errors.Is(err, errTooFew) || result.Answered["put"] == 0 || result.Answered["get"] == 0 {
+		t.Errorf("got %v, %v", result.Answered, err)
+	}
+}
+
 func TestAnInterruptedRunIsStillJudged(t *testing.T) {
 	ctx, interrupt := context.WithCancel(t.Context())
 	defer interrupt()

@@ -52,7 +52,7 @@ func isPassing(err error) bool {
 func (w *worker) step(ctx context.Context) {
 	w.gate.RLock()
 	defer w.gate.RUnlock()
-	ctx, cancel := context.WithTimeout(ctx, w.Timeout)
+	ctx, cancel := context.WithTimeout(ctx, w.timeout())
 	defer cancel()
 	chosen := 0
 	for roll := w.random.IntN(100); roll >= mix[chosen].share; chosen++ {
