@@ -66,7 +66,7 @@ The subcommands start throw-away servers of their own.`
 	flags.IntVar(&f.workload.Rate, "rate", 0, "operations due each second (default: a closed loop, as fast as answers come)")
 	flags.DurationVar(&f.workload.Duration, "duration", 10*time.Second, "how long to measure")
 	flags.DurationVar(&f.workload.Warmup, "warmup", time.Second, "how long to run before measuring")
-	command.AddCommand(newBenchRedisCommand())
+	command.AddCommand(newBenchRedisCommand(), newBenchPaperCommand(), newBenchScaleCommand())
 	return command
 }
 

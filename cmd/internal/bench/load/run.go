@@ -99,14 +99,14 @@ func (r *run) fail(err error) {
 	r.firstFailure.CompareAndSwap(nil, &err)
 }
 
-// next waits until an operation is due. However late it is, a client gets its
-// first measured one, so that a run on a stalled machine is not empty.
+// next waits until an operation is due. In a closed loop a client gets its first
+// measured one however late it is, so that a run on a stalled machine is not empty.
 func (r *run) next(ctx context.Context, first bool) (due time.Time, ok bool) {
 	now := time.Now()
 	if r.Rate == 0 {
 		return now, first || now.Before(r.end)
 	}
-	if !first && now.After(r.end.Add(overtime)) {
+	if now.After(r.end.Add(overtime)) {
 		return now, false
 	}
 	due = r.dueAt(r.taken.Add(1) - 1)
