@@ -77,8 +77,11 @@ func (r *retirement) check(known []string, all members, staying []nodeReport) er
 	if !slices.Contains(known, r.name) {
 		return fmt.Errorf("the cluster has no data centre named %q; use one of: %s", r.name, strings.Join(known, ", "))
 	}
-	if len(staying) == 0 {
-		return fmt.Errorf("%s is the only active data centre, so it cannot be retired; add another first", r.name)
+	survives := func(report nodeReport) bool {
+		return slices.ContainsFunc(report.status.GetPartitions(), func(p *messages.PartitionStatus) bool { return p.State == "serving" })
+	}
+	if !slices.ContainsFunc(staying, survives) {
+		return fmt.Errorf("no data centre beside %s serves, so it cannot be retired; start another or add one first", r.name)
 	}
 	if !r.force {
 		for _, m := range all {
