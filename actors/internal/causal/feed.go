@@ -1,6 +1,7 @@
 package causal
 
 import (
+	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -14,7 +15,7 @@ const (
 	// maxIdleFeeds bounds the feeds that wait for a change.
 	maxIdleFeeds = 4096
 	// idleQuestions is what they may ask of partitions in one tick, all together:
-	// many idle feeds grow slower, and the store does not.
+	// many idle feeds see a change later, at worst with their next request.
 	idleQuestions = 100
 )
 
@@ -31,7 +32,7 @@ func (c *Coordinator) watch(j *job, m *messages.Watch) {
 	f := &feed{job: j, request: m, after: placeOf(m.After), deadline: c.world.Uptime() + waitOf(m.WaitMillis)}
 	switch {
 	case c.refused(j, c.config.checkHome(0, m.Session)):
-	case max(len(m.Prefix), len(m.After.GetKey())) > messages.MaxKeyBytes:
+	case max(len(m.Prefix), len(m.After.GetKey()), len(m.After.GetOrigin())) > messages.MaxKeyBytes:
 		c.refused(j, messages.Fail(0, messages.Code_CODE_TOO_LARGE, "the feed's prefix or cursor is longer than any key; use at most %d bytes", messages.MaxKeyBytes))
 	case m.After == nil:
 		j.retry = func() {
@@ -88,11 +89,19 @@ func (c *Coordinator) poll(f *feed) {
 	})
 }
 
-// pollIdle asks again for the feeds that have waited longest.
+// pollIdle asks again for the feeds that have waited longest. One whose turn
+// comes too late is answered without it, before its client takes the node for dead.
 func (c *Coordinator) pollIdle() {
 	count := min(len(c.idle), max(1, idleQuestions/int(c.config.Placement.Partitions)))
 	due := c.idle[:count]
 	c.idle = append([]*feed(nil), c.idle[count:]...)
+	now := c.world.Uptime()
+	c.idle = slices.DeleteFunc(c.idle, func(f *feed) bool {
+		if now >= f.deadline {
+			c.finishFeed(f, nil)
+		}
+		return now >= f.deadline
+	})
 	for _, f := range due {
 		c.poll(f)
 	}

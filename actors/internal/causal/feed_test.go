@@ -90,7 +90,8 @@ func TestAStalledFeedStopsHoldingGarbage(t *testing.T) {
 }
 
 func TestASlowFeedNeverFillsTheMemory(t *testing.T) {
-	c := brief(1, "east")
+	// The other partition has room to spare.
+	c := brief(2, "east")
 	c.at("east", 0).maxMemory = 1 << 20
 	feed, last := c.client("east").follow(&messages.Watch{Pin: 1, Limit: 1}), ""
 	for i := range 400 {
@@ -101,4 +102,47 @@ func TestASlowFeedNeverFillsTheMemory(t *testing.T) {
 		}
 	}
 	expect(t, last, "CODE_TOO_OLD")
+}
+
+func TestAFeedCostsOnlyTheMemoryOfItsOwnDatacenter(t *testing.T) {
+	c := brief(1, "east", "west")
+	feed := c.client("east").follow(&messages.Watch{Pin: 1})
+	c.at("west", 0).maxMemory = 1 << 20
+	for range 150 {
+		expect(t, c.client("west").put("0/k", strings.Repeat("v", 10_000)).String(), "ok")
+		c.runBy(50*time.Millisecond, 100*time.Millisecond)
+	}
+	expect(t, fmt.Sprint(len(feed.next().answer.(*messages.WatchReply).Items)), "150")
+}
+
+func TestFeedsLeaveRoomForAScansPin(t *testing.T) {
+	c := brief(1, "east")
+	east := c.client("east")
+	east.put("0/a", "a")
+	east.put("0/b", "b")
+	c.run(moment)
+	for pin := range uint64(2000) {
+		east.coordinate(&messages.Watch{Pin: 1<<32 + pin, After: &messages.FeedCursor{Cluster: "test", Time: uint64(beginning.Add(time.Hour))}})
+	}
+	first := east.coordinate(&messages.Scan{Limit: 1}).answer.(*messages.ScanReply)
+	c.runBy(100*time.Millisecond, 20*time.Second)
+	expect(t, east.coordinate(&messages.Scan{Cursor: first.Cursor}).String(), "b")
+}
+
+func TestManyIdleFeedsAreEachAnsweredInTime(t *testing.T) {
+	c := brief(16, "east")
+	start := c.client("east").follow(&messages.Watch{}).request.After
+	var pages []*call
+	for range 200 {
+		pages = append(pages, c.client("east").coordinate(&messages.Watch{After: start, WaitMillis: 50}))
+	}
+	c.run(60 * time.Millisecond)
+	for _, page := range pages {
+		expect(t, page.String(), "")
+	}
+}
+
+func TestAnOversizedCursorIsRefused(t *testing.T) {
+	after := &messages.FeedCursor{Cluster: "test", Time: uint64(beginning.Add(time.Hour)), Origin: strings.Repeat("x", 1<<20)}
+	expect(t, brief(1, "east").client("east").coordinate(&messages.Watch{After: after}).String(), "CODE_TOO_LARGE")
 }

@@ -18,11 +18,13 @@ const (
 	// pinLifetime is how long a scan or a feed may pause between pages.
 	pinLifetime = 30 * time.Second
 	// Past maxPins a reader gets none. It risks only an error, never a wrong answer.
-	maxPins = 1024
+	// Feeds stop at maxFeedPins, so that they cannot make a scan or a backup fail.
+	maxPins     = 2 * maxFeedPins
+	maxFeedPins = 1024
 
 	// tightMemory is the share of the limit above which no optional history is kept.
 	tightMemory = 0.8
-	// tightFeedLag is how far behind a feed may then be.
+	// tightFeedLag is how far behind a feed may then be, and how far it holds back other partitions.
 	tightFeedLag = 2 * time.Second
 )
 
@@ -30,12 +32,18 @@ const (
 type pin struct {
 	time    hlc.Timestamp
 	expires time.Duration
-	// yields marks a feed's pin. A feed has no end, so a slow one would fill the memory.
+	// yields marks a feed's pin. A feed has no end, so a slow one would fill the
+	// memory. The floor holds back partitions whose memory this one cannot see, so
+	// it counts only tightFeedLag of the pin. Each partition keeps the rest if it can.
 	yields bool
 }
 
 func (p *Partition) pin(id uint64, wanted pin) {
-	if _, held := p.pins[id]; id != 0 && (held || len(p.pins) < maxPins) {
+	room := maxPins
+	if wanted.yields {
+		room = maxFeedPins
+	}
+	if _, held := p.pins[id]; id != 0 && (held || len(p.pins) < room) {
 		wanted.expires = p.world.Uptime() + pinLifetime
 		p.pins[id] = wanted
 	}
@@ -59,17 +67,25 @@ func (p *Partition) floor() hlc.Timestamp {
 			floor = min(floor, p.horizon)
 		}
 	}
+	scans, feeds := p.oldestPins()
+	return min(floor, scans, max(feeds, p.stable.Add(-tightFeedLag)))
+}
+
+// oldestPins returns the oldest times that scans and feeds hold, and drops the pins that have expired.
+func (p *Partition) oldestPins() (scans, feeds hlc.Timestamp) {
+	scans, feeds = hlc.Max, hlc.Max
+	now := p.world.Uptime()
 	for id, pin := range p.pins {
 		switch {
-		case p.world.Uptime() > pin.expires:
+		case now > pin.expires:
 			delete(p.pins, id)
-		case pin.yields && p.memoryIsTight():
-			floor = min(floor, max(pin.time, p.stable.Add(-tightFeedLag)))
+		case pin.yields:
+			feeds = min(feeds, pin.time)
 		default:
-			floor = min(floor, pin.time)
+			scans = min(scans, pin.time)
 		}
 	}
-	return floor
+	return scans, feeds
 }
 
 // collect moves the horizon, and forgets a little of what lies below it. The
@@ -82,7 +98,8 @@ func (p *Partition) collect() {
 		}
 	}
 	if !p.memoryIsTight() {
-		horizon = min(horizon, p.clock.Last().Add(-p.config.Retention))
+		_, feeds := p.oldestPins()
+		horizon = min(horizon, feeds, p.clock.Last().Add(-p.config.Retention))
 	}
 	p.horizon = max(p.horizon, horizon)
 	if len(p.open.Remove) < maxRemovals {
