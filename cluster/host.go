@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"bytes"
 	"context"
 	"log/slog"
 
@@ -32,7 +33,7 @@ func (h *Host) Context() context.Context { return h.ctx }
 
 // Session reads and writes in the node's data centre. It outlives restarts of
 // the actor, and follows every page that the actor has been sent. Its calls may
-// block in Receive.
+// block in Receive. When the node stops, they fail before the actor is told.
 func (h *Host) Session() *client.Session { return h.session }
 
 // Logger is the node's, with the actor's name.
@@ -43,6 +44,7 @@ func (h *Host) Logger() *slog.Logger { return h.log }
 // The feed waits out nodes that are down, and ends with the host's context or
 // with a FeedEnded.
 func (h *Host) Follow(options client.WatchOptions) {
+	options.Prefix = bytes.Clone(options.Prefix)
 	go func() {
 		// With a deadline, the client retries until then.
 		ctx, cancel := context.WithTimeout(h.ctx, forever)
@@ -99,8 +101,19 @@ func newHosted(lifetime context.Context, host Host, create func(*Host) actor.Act
 func (h *hosted) Receive(ctx actor.Context) {
 	switch m := ctx.Message().(type) {
 	case *actor.Started:
-		h.actor = h.create(h.host)
-	case *actor.Restarting, *actor.Stopping:
+		// A restart may come due while the node stops.
+		if h.host.ctx.Err() != nil {
+			return
+		}
+		if h.actor = h.create(h.host); h.actor == nil {
+			panic("the extension's New returned nil; return an actor")
+		}
+	case *actor.Restarting:
+		h.end()
+	case *actor.Stopping:
+		if h.host.ctx.Err() == nil {
+			h.host.log.Warn("an extension has stopped itself, until the node restarts")
+		}
 		h.end()
 	case delivery:
 		if m.to == h.host && h.host.ctx.Err() == nil {
@@ -126,3 +139,6 @@ func (c deliveryContext) Message() any {
 	}
 	return c.delivery.page
 }
+
+// Forward would otherwise pass on the delivery, which no other actor understands.
+func (c deliveryContext) Forward(to *actor.PID) { c.Send(to, c.Message()) }

@@ -148,6 +148,47 @@ func TestAnExtensionsWritesFollowWhatItWasShown(t *testing.T) {
 	}
 }
 
+func TestAnExtensionCanForwardItsFeedsAndTellThemApart(t *testing.T) {
+	var shown sync.Map
+	var child *actor.PID
+	c := startExtended(t, extensionOf(func(host *cluster.Host, ctx actor.Context) {
+		switch ctx.Message().(type) {
+		case *actor.Started:
+			child = ctx.Spawn(actor.PropsFromFunc(func(ctx actor.Context) {
+				page, _ := ctx.Message().(client.Page)
+				for _, event := range page.Events {
+					shown.Store(string(event.Key), string(page.Prefix))
+				}
+			}))
+			prefix := []byte("a/")
+			host.Follow(client.WatchOptions{Prefix: prefix, Existing: true})
+			prefix[0] = 'b'
+			host.Follow(client.WatchOptions{Prefix: prefix, Existing: true})
+		case client.Page:
+			ctx.Forward(child)
+		}
+	}), nil)
+	for _, prefix := range []string{"a/", "b/"} {
+		must(t, c.Client("east").NewSession().Put(t.Context(), []byte(prefix+"k"), nil))
+		eventually(t, func() error {
+			got, _ := shown.Load(prefix + "k")
+			return unless(got == prefix, fmt.Sprintf("%sk came in the feed of %v", prefix, got))
+		})
+	}
+}
+
+func TestNilsInAndForAnExtensionAreErrors(t *testing.T) {
+	c := startExtended(t, cluster.Extension{Name: "own", New: func(*cluster.Host) actor.Actor { return nil }}, nil)
+	for _, message := range []messages.Correlated{nil, (*lookup.Request)(nil)} {
+		if _, err := c.Client("east").Ask(t.Context(), "east-1", "own", message); !errors.Is(err, client.ErrInvalid) {
+			t.Errorf("asking with %#v gave %v", message, err)
+		}
+	}
+	eventually(t, func() error {
+		return unless(actorIn(c.Node("east-1").Status(), "extension/own").Restarts > 0, "an extension without an actor passes for healthy")
+	})
+}
+
 func TestExtensionsAndFeedsKeepToUsersRights(t *testing.T) {
 	hash, err := bcrypt.GenerateFromPassword([]byte("secret"), bcrypt.MinCost)
 	must(t, err)

@@ -11,9 +11,13 @@ import (
 
 // Ask sends a message of the program's own to an extension on the named node,
 // and returns the answer. It fills in the id of a copy. Like a write, the message
-// is delivered at most once, and an error matches either ErrNotApplied or
-// ErrOutcomeUnknown. An extension that answers with a Failure chooses which.
+// is sent again only if it was refused, and an error matches either ErrNotApplied
+// or ErrOutcomeUnknown. An extension that answers with a Failure chooses which:
+// CODE_UNAVAILABLE and CODE_OVERLOADED ask for a retry, until ctx ends.
 func (c *Client) Ask(ctx context.Context, node, extension string, message messages.Correlated) (messages.Correlated, error) {
+	if message == nil || !message.ProtoReflect().IsValid() {
+		return nil, failf(messages.Code_CODE_INVALID, "the message is nil; pass one of the types that extension %q accepts", extension)
+	}
 	message = proto.CloneOf(message)
 	id := message.ProtoReflect().Descriptor().Fields().ByName("id")
 	if id == nil {

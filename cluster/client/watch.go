@@ -36,6 +36,8 @@ type Event struct {
 // Page is the next stretch of a feed. It holds whole atomic batches, unless the
 // changes of one timestamp come to over 2 MiB or 10,000 keys.
 type Page struct {
+	// Prefix is the feed's. It tells apart the feeds that one actor follows.
+	Prefix []byte
 	Events []Event
 	// Cursor resumes just after this page. It moves on while nothing changes, so
 	// save it from empty pages too.
@@ -52,14 +54,18 @@ type Page struct {
 // yielded once, or when it is left. If ctx has no deadline, the client's timeout
 // applies to each page.
 //
-// Nodes keep a feed's next changes for 30 seconds after each page, or for their
-// retention if that ends later, but not when they are short of memory. A feed
-// that has missed any ends with ErrTooOld.
+// Nodes keep changes for their retention. Those of this data centre also keep a
+// feed's next changes for 30 seconds after each page, unless they restart or are
+// short of memory. A feed that has missed any ends with ErrTooOld.
 func (s *Session) Watch(ctx context.Context, options WatchOptions) iter.Seq2[Page, error] {
 	options.Prefix = detach(options.Prefix)
 	return func(yield func(Page, error) bool) {
 		f := &feed{session: s, prefix: options.Prefix, pin: rand.Uint64()}
-		if err := f.run(ctx, options, func(page Page) bool { return yield(page, nil) }); err != nil {
+		err := f.run(ctx, options, func(page Page) bool {
+			page.Prefix = detach(f.prefix)
+			return yield(page, nil)
+		})
+		if err != nil {
 			yield(Page{}, err)
 		}
 	}

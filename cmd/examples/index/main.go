@@ -3,12 +3,11 @@
 package main
 
 import (
-	"context"
 	"log"
-	"maps"
 	"os"
 	"os/signal"
 	"slices"
+	"syscall"
 
 	"github.com/asynkron/protoactor-go/actor"
 
@@ -25,32 +24,37 @@ var extension = cluster.Extension{
 	Allow:   func(user cluster.User, _ messages.Correlated) bool { return user.CanRead([]byte("user/")) },
 	New: func(host *cluster.Host) actor.Actor {
 		host.Follow(client.WatchOptions{Prefix: []byte("user/"), Existing: true})
-		return &index{city: map[string]string{}, users: map[string]map[string]bool{}}
+		return &index{city: map[string]string{}, users: map[string][]string{}}
 	},
 }
 
 type index struct {
 	city  map[string]string
-	users map[string]map[string]bool
+	users map[string][]string
+	whole bool
 }
 
 func (x *index) Receive(ctx actor.Context) {
 	switch m := ctx.Message().(type) {
 	case client.Page:
 		for _, event := range m.Events {
-			user, city := string(event.Key), string(event.Value)
-			delete(x.users[x.city[user]], user)
+			user, city, old := string(event.Key), string(event.Value), x.city[string(event.Key)]
+			if x.users[old] = slices.DeleteFunc(x.users[old], func(u string) bool { return u == user }); len(x.users[old]) == 0 {
+				delete(x.users, old)
+			}
 			if delete(x.city, user); event.Found {
-				if x.users[city] == nil {
-					x.users[city] = map[string]bool{}
-				}
-				x.city[user], x.users[city][user] = city, true
+				x.city[user], x.users[city] = city, append(x.users[city], user)
 			}
 		}
+		x.whole = m.Cursor != "" // The pages of existing keys have none.
 	case cluster.FeedEnded:
 		panic(m.Err) // The supervisor restarts the actor, which builds the index again.
 	case *lookup.Request:
-		ctx.Respond(&lookup.Reply{Id: m.Id, Users: slices.Sorted(maps.Keys(x.users[m.City]))})
+		if !x.whole {
+			ctx.Respond(messages.Fail(m.Id, messages.Code_CODE_UNAVAILABLE, "the index is being built; retry"))
+			return
+		}
+		ctx.Respond(&lookup.Reply{Id: m.Id, Users: slices.Sorted(slices.Values(x.users[m.City]))})
 	}
 }
 
@@ -66,9 +70,9 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	interrupted, stop := signal.NotifyContext(context.Background(), os.Interrupt)
-	defer stop()
-	<-interrupted.Done()
+	stop := make(chan os.Signal, 1)
+	signal.Notify(stop, os.Interrupt, syscall.SIGTERM)
+	<-stop
 	if err := node.Close(); err != nil {
 		log.Print(err)
 	}

@@ -39,6 +39,10 @@ func TestTheIndexFollowsAnotherDatacenterAndSurvivesACrash(t *testing.T) {
 	inLondon("user/b user/c")
 
 	c.Crash("west-1", "extension/cities")
+	// An index that is still being built must not answer with a part of it.
+	if answer, err := c.Client("west").Ask(t.Context(), "west-1", "cities", &lookup.Request{City: "London"}); err != nil || len(answer.(*lookup.Reply).Users) != 2 {
+		t.Errorf("just after a crash, got %v, %v", answer, err)
+	}
 	write(client.Change{Key: []byte("user/b"), Delete: true})
 	inLondon("user/c")
 }
