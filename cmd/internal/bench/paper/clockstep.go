@@ -23,7 +23,8 @@ const (
 	stepBack = time.Minute
 	// photoDelay lets an album overtake its photo, which a correct store must hide.
 	photoDelay = 150 * time.Millisecond
-	albums     = 10
+	// A busy machine can lose the race every time, so the unsafe case goes on until it has won once.
+	albums, mostAlbums = 10, 100
 )
 
 // trial is one run of the story: a writer in east stores a photo and then an
@@ -37,9 +38,15 @@ type trial struct {
 	violation     *history.Violation
 }
 
+func (t *trial) unsafe() bool { return t.protocol == original && t.step > 0 }
+
+func (t *trial) goesOn(shared int) bool {
+	return shared < albums || t.unsafe() && t.missingPhotos == 0 && shared < mostAlbums
+}
+
 func clockStep(ctx context.Context, r rig.Rig) (*report.Table, error) {
 	table := &report.Table{Title: "A clock stepping back", Corner: "Case", Method: fmt.Sprintf(
-		"East's clocks step back by %v. %d times, a session there writes a photo and then an album on another node, and the photo's way to west is %v longer. "+
+		"East's clocks step back by %v. At least %d times, a session there writes a photo and then an album on another node, and the photo's way to west is %v longer. "+
 			"A session in west waits for the album and then reads the photo. The history checker judges what the sessions saw. "+
 			"The cases with steady clocks show that the step is the cause.", stepBack, albums, photoDelay)}
 	trials := []*trial{{protocol: ours}, {protocol: original}, {protocol: ours, step: stepBack}, {protocol: original, step: stepBack}}
@@ -56,12 +63,12 @@ func clockStep(ctx context.Context, r rig.Rig) (*report.Table, error) {
 		if t.step > 0 {
 			row = t.protocol + ", clocks step back"
 		}
-		switch unsafe := t.protocol == original && t.step > 0; {
-		case t.violation != nil && !unsafe:
+		switch {
+		case t.violation != nil && !t.unsafe():
 			return nil, fmt.Errorf("the checker caught %s, which is a bug to report: %w", row, t.violation)
-		case t.violation == nil && unsafe:
+		case t.violation == nil && t.unsafe():
 			return nil, errors.New("the checker did not catch the baseline, so this run shows nothing; try again on a quieter machine")
-		case unsafe:
+		case t.unsafe():
 			caught, table.Evidence = 1, row+":\n"+t.violation.Error()
 		}
 		table.Add(row, "operations checked", float64(len(t.recorder.Ops())))
@@ -84,7 +91,7 @@ func (t *trial) run(ctx context.Context, r rig.Rig) error {
 			c.Inject(&messages.Fault{DelayNanos: new(int64(photoDelay))}, "east-1"),
 			c.Inject(&messages.Fault{ClockOffsetNanos: new(int64(-t.step))}, "east-1", "east-2"))
 		writer, reader := recorded{c.Store("east")(), 1, &t.recorder}, recorded{c.Store("west")(), 2, &t.recorder}
-		for number := 0; number < albums && err == nil; number++ {
+		for number := 0; err == nil && t.goesOn(number); number++ {
 			err = t.share(ctx, writer, reader, number)
 		}
 		return err

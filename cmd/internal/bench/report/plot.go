@@ -37,7 +37,7 @@ func (p Plot) SVG(table *Table) ([]byte, error) {
 	figure := plot.New()
 	figure.BackgroundColor = color.White
 	figure.Title.Text, figure.X.Label.Text, figure.Y.Label.Text = p.Title, p.XLabel, p.YLabel
-	figure.Legend.Top, figure.Legend.Left, figure.Legend.XOffs = true, true, 8
+	figure.Legend.Top, figure.Legend.Left, figure.Legend.XOffs, figure.Legend.Padding = true, true, 8, 2
 	for _, style := range []*text.Style{
 		&figure.Title.TextStyle, &figure.Legend.TextStyle,
 		&figure.X.Label.TextStyle, &figure.Y.Label.TextStyle, &figure.X.Tick.Label, &figure.Y.Tick.Label,

@@ -19,6 +19,9 @@ import (
 // Keys are loaded in batches, several at once, as millions of single puts would take minutes.
 const loadBatch, loaders = 250, 8
 
+// linger is how long a stopped node's connections keep their buffers, and a margin.
+const linger = 1200 * time.Millisecond
+
 // bearing is how a node bears a number of keys. Heap is in bytes, and restart in seconds.
 type bearing struct {
 	heap, heapAfterRestart, restart float64
@@ -52,6 +55,9 @@ func (o *Options) keys(ctx context.Context, r rig.Rig) (*report.Table, error) {
 }
 
 func (b *bearing) measure(ctx context.Context, c *rig.Cluster, workload load.Workload) error {
+	if err := load.Pause(ctx, linger); err != nil {
+		return err
+	}
 	empty := liveHeap()
 	if err := loadKeys(ctx, c.Client("east"), workload); err != nil {
 		return err
@@ -60,13 +66,16 @@ func (b *bearing) measure(ctx context.Context, c *rig.Cluster, workload load.Wor
 	if err := c.Stop(); err != nil {
 		return err
 	}
-	// A new process would start without the old node's heap, and so collect more often.
+	// A new process would not have the old node's heap, which puts off collections.
 	liveHeap()
 	stopped := time.Now()
 	if err := c.Start(ctx); err != nil {
 		return err
 	}
 	b.restart = time.Since(stopped).Seconds()
+	if err := load.Pause(ctx, linger-time.Since(stopped)); err != nil {
+		return err
+	}
 	b.heapAfterRestart = liveHeap() - empty
 	count, err := countKeys(ctx, c.Client("east"))
 	if err != nil {

@@ -54,8 +54,10 @@ func transaction(ctx context.Context, r rig.Rig) (*report.Table, error) {
 	}
 	return table, rig.Interleave(r, "Transactions", shapes, func(shape rig.Shape) (result load.Result, err error) {
 		err = r.WithCluster(ctx, shape, func(c *rig.Cluster) (err error) {
-			if _, err = load.Fill(ctx, c.Store("east"), workload); err == nil {
-				result, err = load.Run(ctx, c.Store("east"), workload)
+			_, err = load.Fill(ctx, c.Store("east"), workload)
+			// A very brief run may have drawn only one kind of read.
+			for w := workload; err == nil && min(result.Get.Count, result.Transaction.Count) == 0; w.Duration *= 2 {
+				result, err = load.Run(ctx, c.Store("east"), w)
 			}
 			return err
 		})
