@@ -38,12 +38,12 @@ function versionsOf(model, chain, all) {
   ];
 }
 
-const roles = {current: 'a read returns this', awaited: 'not visible here yet'};
+const roles = {current: 'a read returns this', older: 'overwritten', awaited: 'not visible here yet'};
 
 function versionOf(model, version, role) {
   const remark = version.deleted ? 'deleted' : version.bytes === 0 ? 'empty' : version.clipped && `… ${bytes(version.bytes)} in all`;
   return h('li.version', {class: `${role} ${model.colourOf(version.origin)}`},
     h('div', null, h('bdi.value', null, version.value), remark && h('em.quiet', null, remark)),
     h('div.quiet', null, h('span.tint', null, version.origin), ' ', timeOfDay(version.time)),
-    roles[role] && h('div.role', null, roles[role]));
+    h('div.role', null, roles[role]));
 }

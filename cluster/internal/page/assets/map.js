@@ -13,7 +13,7 @@ const heightOf = datacenter => headHeight + rowHeight * Math.min(maxRows, datace
 // place returns the picture's size, and the centre of each data centre.
 function place(datacenters, room) {
   const n = datacenters.length, tallest = Math.max(...datacenters.map(heightOf));
-  const width = Math.max(room, n <= 3 ? 400 : 130 * n);
+  const width = Math.max(room, n <= 2 ? 280 : 146 * n);
   const upright = n === 2 && width < 520;
   const angles = datacenters.map((_, i) => 2 * Math.PI * i / n + (n === 2 && !upright ? -Math.PI / 2 : 0));
   const stretch = (values, length) => {

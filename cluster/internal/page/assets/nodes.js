@@ -4,7 +4,7 @@ import {h} from './dom.js';
 import {bytes, count, duration, plural} from './format.js';
 import {sum} from './model.js';
 
-const shifts = [['-10s', -10, '−10 s'], ['0s', 0, 'True'], ['10s', 10, '+10 s']];
+const shifts = [['-10s', -10, '−10 s'], ['0s', 0, '±0'], ['10s', 10, '+10 s']];
 // A larger tree starts folded.
 const maxUnfolded = 48;
 const unfolded = new Map();
