@@ -89,8 +89,9 @@ func (r *retirement) check(known []string, all members, staying []nodeReport) er
 				return fmt.Errorf("%s is still retiring; finish that first with `gentlerain datacenter retire %[1]s`, or give --force if it waits for %s", m.Name, r.name)
 			}
 		}
-		if unready := firstUnready(staying); unready != "" {
-			return fmt.Errorf("a retirement needs every node of the other data centres, so none was begun: %s; bring it back, or give --force if its data centre is lost too", unready)
+		// They need not serve: a rebuild may itself be waiting for this retirement.
+		if err := failureOf(staying); err != nil {
+			return fmt.Errorf("a retirement needs every node of the other data centres, so none was begun: %w; bring it back, or give --force if its data centre is lost too", err)
 		}
 	}
 	if !r.yes {

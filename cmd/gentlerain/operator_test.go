@@ -126,3 +126,14 @@ func TestDevReloadsAndOutlivesARetirement(t *testing.T) {
 	startServer(t, "Ctrl-C", dev...)
 	succeed(t, "put", "key", "value", address)
 }
+
+func TestRetiringFreesARebuildThatWaitsForTheLostDatacenter(t *testing.T) {
+	c := clustertest.Start(t, clustertest.Options{Datacenters: []string{"a", "b", "c"}, Partitions: 1})
+	address := "--addr=" + c.Config().Owner("a", 0).Actor
+	succeed(t, "put", "key", "value", address)
+	c.StopNode("c-1")
+	c.Wipe("b-1")
+	c.StartNode("b-1")
+	succeed(t, "datacenter", "retire", "c", "--yes", "--wait=1m", address)
+	eventually(t, "b has its copy", func() bool { return execute(t, "", "get", "key", "--dc=b", address).stdout == "value" })
+}
