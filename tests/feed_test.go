@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/gentlerain-db/gentlerain/cluster/client"
+	"github.com/gentlerain-db/gentlerain/cluster/clustertest"
 )
 
 // feedUntil reads at most limit events, or up to the key "end", and returns their cursors.
@@ -24,7 +25,8 @@ func feedUntil(ctx context.Context, t *testing.T, c *client.Client, options clie
 }
 
 func TestAFeedIsTheSameEverywhereAndResumesAcrossRestarts(t *testing.T) {
-	c, began := startCluster(t, "east", "west"), time.Now()
+	// The feed is read again from the beginning, which the default retention keeps.
+	c, began := clustertest.Start(t, clustertest.Options{Datacenters: []string{"east", "west"}}), time.Now()
 	ctx, cancel := context.WithTimeout(t.Context(), 2*patience)
 	defer cancel()
 	clients := clientsOf(c, "east", "west")
