@@ -225,8 +225,15 @@ func (d *door) SendUserMessage(pid *actor.PID, envelope any) {
 		answer = messages.Fail(t.id, messages.Code_CODE_OUTCOME_UNKNOWN, "the actor answered with a %T, which cannot be sent", payload)
 	}
 	reply, failure := encode(answer, t.sender, nil)
-	if failure == nil && !d.hasRoom(answer, reply.cost()) {
+	switch {
+	case failure == nil && isReading(answer) && !d.hasRoom(reply.cost()):
 		failure = refuse(messages.Code_CODE_OVERLOADED, "too many replies wait to be read; ask for less at a time, then retry")
+	case t.allowance == nil:
+	// An extension may have acted on the request, so the failure must not say otherwise.
+	case failure != nil:
+		failure.Code = messages.Code_CODE_OUTCOME_UNKNOWN
+	case !d.hasRoom(reply.cost()):
+		failure = refuse(messages.Code_CODE_OUTCOME_UNKNOWN, "the extension's answer was dropped, since too many wait to be read; ask for less at a time")
 	}
 	if failure != nil {
 		failure.Id = t.id
@@ -238,15 +245,19 @@ func (d *door) SendUserMessage(pid *actor.PID, envelope any) {
 	d.out.push(reply)
 }
 
-// hasRoom reports whether an answer may be queued. A write's answer always may:
-// a refusal would claim that the write was not applied.
-func (d *door) hasRoom(answer proto.Message, bytes int64) bool {
+// isReading reports whether an answer may be refused for lack of room. A write's
+// may not: the refusal would claim that the write was not applied.
+func isReading(answer proto.Message) bool {
 	switch answer.(type) {
 	case *messages.GetReply, *messages.ReadReply, *messages.ScanReply, *messages.HistoryReply, *messages.WatchReply:
-		b, held := &d.endpoint.budget, d.out.bytes.Load()+bytes
-		return held <= smallReplyBytes || (held <= b.limits.connectionBytes && b.replyBytes.Load()+bytes <= b.limits.nodeBytes)
+		return true
 	}
-	return true
+	return false
+}
+
+func (d *door) hasRoom(bytes int64) bool {
+	b, held := &d.endpoint.budget, d.out.bytes.Load()+bytes
+	return held <= smallReplyBytes || (held <= b.limits.connectionBytes && b.replyBytes.Load()+bytes <= b.limits.nodeBytes)
 }
 
 // SendSystemMessage does nothing: a door cannot be watched.
