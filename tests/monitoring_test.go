@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/gentlerain-db/gentlerain/cluster/clustertest"
+	"github.com/gentlerain-db/gentlerain/messages"
 )
 
 // visitor calls one node's HTTP port. A user's password is "secret".
@@ -95,6 +96,15 @@ func TestWhatHoldsTheStableTimeBackIsNamedEverywhere(t *testing.T) {
 	}
 }
 
+// readTooOld makes one request fail at east-1's actor port.
+func readTooOld(t *testing.T, c *clustertest.Cluster) {
+	t.Helper()
+	awaitPartitions(t, c, "east-1", "past its first horizon", func(p *messages.PartitionStatus) bool { return p.Horizon != 0 })
+	if _, err := c.Client("east").NewSession().AsOf(t.Context(), time.Now().Add(-time.Hour), []byte("k")); err == nil {
+		t.Fatal("a read from long ago succeeded")
+	}
+}
+
 func TestRequestsAreCountedOnceAtEachPort(t *testing.T) {
 	c := clustertest.Start(t, clustertest.Options{Datacenters: []string{"east"}, Partitions: 1})
 	v, pool, session := visitorOf(t, c, "east-1"), redisPool(t, c.Config(), "east-1"), c.Client("east").NewSession()
@@ -111,10 +121,8 @@ func TestRequestsAreCountedOnceAtEachPort(t *testing.T) {
 	for i := range 3 {
 		put(t, session, "k", int64(i))
 	}
+	readTooOld(t, c)
 	if err := pool.Do(t.Context(), "GR.ASOF", "2021-01-01T00:00:00Z", "k").Err(); err == nil {
-		t.Fatal("a read from long ago succeeded")
-	}
-	if _, err := session.AsOf(t.Context(), time.Now().Add(-time.Hour), []byte("k")); err == nil {
 		t.Fatal("a read from long ago succeeded")
 	}
 	v.gets("GET /metrics", "",
@@ -154,10 +162,8 @@ func TestAlertsAndManualMatchTheMetricsServed(t *testing.T) {
 		return containsAll(scraped, "gentlerain_gst_lag_seconds{", "gentlerain_clock_offset_seconds{")
 	})
 	// These bring out the series that are absent in health.
+	readTooOld(t, c)
 	v.gets("POST /v1/faults", `{"cut":["west"]}`, "200 ")
-	if _, err := c.Client("east").NewSession().AsOf(t.Context(), time.Now().Add(-time.Hour), []byte("k")); err == nil {
-		t.Fatal("a read from long ago succeeded")
-	}
 	manual, err := os.ReadFile("../docs/monitoring.md")
 	must(t, err)
 	alerts, err := os.ReadFile("../docs/alerts.yml")

@@ -144,7 +144,7 @@ func TestWritePictures(t *testing.T) {
 	for _, picture := range []struct {
 		name, scheme string
 		width        int64
-	}{{"page", "light", 1280}, {"dark", "dark", 1280}, {"narrow", "light", 380}} {
+	}{{"narrow", "light", 380}, {"page", "light", 1280}, {"dark", "dark", 1280}} {
 		b.look(picture.width, picture.scheme)
 		image, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
 		must(t, err)
