@@ -21,7 +21,7 @@ var (
 
 var errJournalClosed = errors.New("the journal is closed")
 
-const damageRemedy = "nothing was changed: move the folder away, then restore it from a backup or another data centre"
+const damageRemedy = "nothing was changed: move the folder away and restart the node, and it rebuilds from another data centre; without one, restore a backup"
 
 // isDiskFull counts a quota or a limit on file size as a full disk too.
 func isDiskFull(err error) bool {

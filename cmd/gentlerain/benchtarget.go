@@ -7,8 +7,6 @@ import (
 	"io"
 	"os"
 
-	"github.com/redis/go-redis/v9"
-
 	"github.com/gentlerain-db/gentlerain/cmd/internal/bench/load"
 )
 
@@ -66,25 +64,25 @@ func (f *benchFlags) connectActors(ctx context.Context, target *benchTarget) err
 }
 
 func (f *benchFlags) connectRedis(ctx context.Context, target *benchTarget) (err error) {
-	options := redis.Options{PoolSize: f.workload.Clients + spareConnections, DialTimeout: f.timeout, ReadTimeout: f.timeout}
-	if options.TLSConfig, err = f.credentials.trust(nil); err != nil {
+	options := load.RedisOptions{Connections: f.workload.Clients + spareConnections, Timeout: f.timeout}
+	if options.TLS, err = f.credentials.trust(nil); err != nil {
 		return err
 	}
 	// Unlike the actor port, Redis takes a password without a user.
-	options.Username, options.Password = cmp.Or(f.credentials.user, os.Getenv(userVariable)), os.Getenv(passwordVariable)
+	options.User, options.Password = cmp.Or(f.credentials.user, os.Getenv(userVariable)), os.Getenv(passwordVariable)
 	if path := f.credentials.passwordPath; path != "" {
 		if options.Password, err = readPasswordFile(path); err != nil {
 			return err
 		}
 	}
 	dial := func(flag, address string) (load.Store, error) {
-		options.Addr = address
+		options.Address = address
 		pool, err := load.DialRedis(ctx, options)
 		if err != nil {
 			return nil, fmt.Errorf("cannot use the server at %s: %w; check %s (host:port), --tls-ca, --user and --password-file", address, err, flag)
 		}
 		target.connections = append(target.connections, pool)
-		return load.Redis(pool), nil
+		return pool.Store(), nil
 	}
 	target.name = "the Redis-protocol server at " + f.redis
 	if target.local, err = dial("--redis", f.redis); err == nil && f.remote != "" {

@@ -13,8 +13,6 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/redis/go-redis/v9"
-
 	"github.com/gentlerain-db/gentlerain/cluster/client"
 	"github.com/gentlerain-db/gentlerain/cluster/clustertest"
 	"github.com/gentlerain-db/gentlerain/cluster/config"
@@ -53,7 +51,7 @@ func (r Rig) WithRedis(ctx context.Context, program string, use Use) error {
 		argv := []string{program, "--bind", host, "--port", port, "--dir", ".", "--save", "", "--appendonly", "yes", "--appendfsync", "always"}
 		return withProcess(ctx, folder, argv, func(ctx context.Context, pid int) error {
 			if err := Until(ctx, func(ctx context.Context) error {
-				pool, err := load.DialRedis(ctx, redis.Options{Addr: address})
+				pool, err := load.DialRedis(ctx, load.RedisOptions{Address: address, Timeout: Patience})
 				if err != nil {
 					return err
 				}

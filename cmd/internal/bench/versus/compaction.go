@@ -8,7 +8,6 @@ import (
 	"os"
 	"time"
 
-	"github.com/redis/go-redis/v9"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/gentlerain-db/gentlerain/cmd/internal/bench/load"
@@ -69,13 +68,13 @@ func (c *comparison) runUntilCompacted(ctx context.Context, server rig.Server) (
 	if err := c.fill(ctx, server.Redis); err != nil {
 		return nil, err
 	}
-	pool, err := load.DialRedis(ctx, redis.Options{Addr: server.Redis, PoolSize: timedConnections, ReadTimeout: rig.Patience})
+	pool, err := load.DialRedis(ctx, load.RedisOptions{Address: server.Redis, Connections: timedConnections, Timeout: rig.Patience})
 	if err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, pool.Close()) }()
 	for doubled := 1; doubled <= doublings; doubled++ {
-		run, err := c.runWatched(ctx, server, load.Redis(pool), c.Requests<<doubled)
+		run, err := c.runWatched(ctx, server, pool.Store(), c.Requests<<doubled)
 		if err != nil || run.compactions > 0 && run.during.Latency().Count > 0 {
 			return run, err
 		}

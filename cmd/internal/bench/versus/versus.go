@@ -9,8 +9,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/redis/go-redis/v9"
-
 	"github.com/gentlerain-db/gentlerain/cmd/internal/bench/load"
 	"github.com/gentlerain-db/gentlerain/cmd/internal/bench/report"
 	"github.com/gentlerain-db/gentlerain/cmd/internal/bench/rig"
@@ -20,7 +18,7 @@ const (
 	connections = 64
 	// pipelinedFactor lengthens the pipelined runs, which would otherwise be too brief.
 	pipelinedFactor = 5
-	fillPipeline    = 1000
+	fillKeys        = 1000
 	// theRedis stands for redis-server among the nodes' partition counts.
 	theRedis = 0
 )
@@ -137,18 +135,18 @@ func (c *comparison) runTests(ctx context.Context, address string) ([]figures, e
 
 // fill sets every key, so that no GET is a cheap miss.
 func (c *comparison) fill(ctx context.Context, address string) (err error) {
-	pool, err := load.DialRedis(ctx, redis.Options{Addr: address, ReadTimeout: rig.Patience})
+	pool, err := load.DialRedis(ctx, load.RedisOptions{Address: address, Timeout: rig.Patience})
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, pool.Close()) }()
-	pipeline, value := pool.Pipeline(), c.data.Value()
+	var keys [][]byte
 	for number := range c.data.Keys {
-		pipeline.Set(ctx, string(c.data.Key(number)), value, 0)
-		if pipeline.Len() == fillPipeline || number == c.data.Keys-1 {
-			if _, err := pipeline.Exec(ctx); err != nil {
+		if keys = append(keys, c.data.Key(number)); len(keys) == fillKeys || number == c.data.Keys-1 {
+			if err := pool.PutAll(ctx, keys, c.data.Value()); err != nil {
 				return fmt.Errorf("cannot fill the keys: %w", err)
 			}
+			keys = keys[:0]
 		}
 	}
 	return nil
