@@ -1,3 +1,6 @@
+// Under the race detector, the browser's protocol takes minutes to compile.
+//go:build !race
+
 package tests
 
 import (

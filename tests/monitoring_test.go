@@ -21,6 +21,15 @@ type visitor struct {
 	origin, user string
 }
 
+func originOf(t *testing.T, c *clustertest.Cluster, name string) string {
+	node, err := c.Config().Node(name)
+	must(t, err)
+	if c.Config().TLSCA != "" {
+		return "https://" + node.HTTP
+	}
+	return "http://" + node.HTTP
+}
+
 func visitorOf(t *testing.T, c *clustertest.Cluster, node string) visitor {
 	client := &http.Client{Transport: &http.Transport{}, Timeout: patience}
 	t.Cleanup(client.CloseIdleConnections)

@@ -1,3 +1,5 @@
+//go:build !race
+
 package tests
 
 import (
@@ -18,15 +20,6 @@ import (
 )
 
 var writePictures = flag.String("write-pictures", "", "a `folder` in which TestWritePictures saves screenshots of the page")
-
-func originOf(t *testing.T, c *clustertest.Cluster, name string) string {
-	node, err := c.Config().Node(name)
-	must(t, err)
-	if c.Config().TLSCA != "" {
-		return "https://" + node.HTTP
-	}
-	return "http://" + node.HTTP
-}
 
 func versionsIn(datacenter, role string) string {
 	return fmt.Sprintf(".chain[aria-label=%s] .%s .value", datacenter, role)
