@@ -34,6 +34,7 @@ type partition struct {
 	// logged is the last progress that was logged, at loggedAt.
 	logged   string
 	loggedAt time.Duration
+	holdups  holdupLog
 }
 
 func newPartition(n *Node, s *slot) behaviour {
@@ -183,6 +184,7 @@ func (p *partition) log(before, status *messages.PartitionStatus) {
 	switch {
 	case status.State == "serving" || status.State == "stopped":
 		logChanges(log, before, status)
+		p.holdups.note(log, now, before, nameNodes(status, p.routes.layout, nil))
 		p.loggedAt, p.logged = now, ""
 	case status.State == "rebuilding" && before.State != status.State, now-p.loggedAt >= progressInterval && status.Detail != p.logged:
 		log.Info("partition is "+status.State, "partition", status.Partition, "detail", status.Detail)

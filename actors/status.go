@@ -115,11 +115,31 @@ func logChanges(log *slog.Logger, before, after *messages.PartitionStatus) {
 	case before.Detail != "" && after.Detail == "":
 		log.Info("partition takes writes again", "partition", after.Partition)
 	}
+}
+
+// holdupPatience is how long a holdup lasts before it is logged. Every start has a short one.
+const holdupPatience = 5 * time.Second
+
+// holdupLog writes a line when the stable time is held back, when the cause changes, and when it ends.
+type holdupLog struct {
+	// since is when the holdup began, or was last told.
+	since time.Duration
+	told  string
+}
+
+func (h *holdupLog) note(log *slog.Logger, now time.Duration, before, after *messages.PartitionStatus) {
 	switch {
+	case after.HeldBackBy == "":
+		if h.told != "" {
+			log.Info("stable time moves again", "partition", after.Partition)
+		}
+		h.told = ""
+	case before.HeldBackBy == "":
+		h.since = now
+	case now-h.since < holdupPatience:
 	// While the stable time moves, however late, the slowest partition changes all the time.
-	case after.HeldBackBy != "" && (before.HeldBackBy == "" || before.HeldBackBy != after.HeldBackBy && before.StableTime == after.StableTime):
+	case h.told == "" || h.told != after.HeldBackBy && before.StableTime == after.StableTime:
 		log.Warn("stable time is held back", "partition", after.Partition, "by", after.HeldBackBy)
-	case before.HeldBackBy != "" && after.HeldBackBy == "":
-		log.Info("stable time moves again", "partition", after.Partition)
+		h.since, h.told = now, after.HeldBackBy
 	}
 }
