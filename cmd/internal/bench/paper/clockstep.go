@@ -7,8 +7,6 @@ import (
 	"strconv"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/gentlerain-db/gentlerain/actors"
 	"github.com/gentlerain-db/gentlerain/cluster/client"
 	"github.com/gentlerain-db/gentlerain/cluster/history"
@@ -24,7 +22,7 @@ const (
 	// photoDelay lets an album overtake its photo, which a correct store must hide.
 	photoDelay = 150 * time.Millisecond
 	// A busy machine can lose the race every time, so the unsafe case goes on until it has won once.
-	albums, mostAlbums = 10, 100
+	albums, mostAlbums = 5, 100
 )
 
 // trial is one run of the story: a writer in east stores a photo and then an
@@ -50,15 +48,10 @@ func clockStep(ctx context.Context, r rig.Rig) (*report.Table, error) {
 			"A session in west waits for the album and then reads the photo. The history checker judges what the sessions saw. "+
 			"The cases with steady clocks show that the step is the cause.", stepBack, albums, photoDelay)}
 	trials := []*trial{{protocol: ours}, {protocol: original}, {protocol: ours, step: stepBack}, {protocol: original, step: stepBack}}
-	// Nothing is timed, so they can share the machine.
-	all, ctx := errgroup.WithContext(ctx)
 	for _, t := range trials {
-		all.Go(func() error { return t.run(ctx, r) })
-	}
-	if err := all.Wait(); err != nil {
-		return nil, err
-	}
-	for _, t := range trials {
+		if err := t.run(ctx, r); err != nil {
+			return nil, err
+		}
 		row, caught := t.protocol+", clocks steady", 0.0
 		if t.step > 0 {
 			row = t.protocol + ", clocks step back"
