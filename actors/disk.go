@@ -17,8 +17,6 @@ type disk struct {
 	closing atomic.Bool
 	closed  chan struct{}
 	bytes   atomic.Int64
-	// synced may be nil. Each opening hands it to the next.
-	synced func(time.Duration)
 }
 
 // The disk's messages to the partition. Each names its disk, because one may
@@ -53,23 +51,17 @@ func checkFolder(folder storage.Options) error {
 	return nil
 }
 
-// unopenedDisk stands before a folder's first opening.
-func unopenedDisk(synced func(time.Duration)) *disk {
-	d := &disk{closed: make(chan struct{}), synced: synced}
-	close(d.closed)
-	return d
-}
-
 // openDisk opens s's folder, once the incarnation before has closed it.
 func openDisk(s *slot, notify func(diskEvent)) *disk {
 	d := &disk{batches: make(chan *storage.Batch, 1), closed: make(chan struct{})}
 	previous := s.disk.Swap(d)
-	d.synced = previous.synced
 	go func() {
 		defer close(d.closed)
-		<-previous.closed
+		if previous != nil {
+			<-previous.closed
+		}
 		if s.stopped.Load() == nil {
-			err := d.serve(s.folder, notify)
+			err := d.serve(s, notify)
 			if err == nil {
 				return
 			}
@@ -85,7 +77,8 @@ func (d *disk) close() {
 	close(d.batches)
 }
 
-func (d *disk) serve(folder storage.Options, notify func(diskEvent)) (err error) {
+func (d *disk) serve(s *slot, notify func(diskEvent)) (err error) {
+	folder := s.folder
 	defer func() {
 		// BuntDB panics when it cannot undo a failed write.
 		if reason := recover(); reason != nil {
@@ -102,8 +95,8 @@ func (d *disk) serve(folder storage.Options, notify func(diskEvent)) (err error)
 	for batch := range d.batches {
 		began := time.Now()
 		err := journal.Commit(batch)
-		if err == nil && d.synced != nil {
-			d.synced(time.Since(began))
+		if err == nil && s.synced != nil {
+			s.synced(time.Since(began))
 		}
 		if err != nil && !errors.Is(err, storage.ErrDiskFull) {
 			return err

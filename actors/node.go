@@ -107,7 +107,7 @@ func Start(system *actor.ActorSystem, config Config) (*Node, error) {
 		if err := checkFolder(s.folder); err != nil {
 			return nil, err
 		}
-		s.disk.Store(unopenedDisk(config.Synced))
+		s.synced = config.Synced
 		n.slots = append(n.slots, s)
 	}
 	n.warnOfStrayFolders()
@@ -126,7 +126,9 @@ func (n *Node) Stop() {
 	}
 	<-n.stop(n.supervisor)
 	for _, s := range n.slots {
-		<-s.disk.Load().closed
+		if d := s.disk.Load(); d != nil {
+			<-d.closed
+		}
 	}
 }
 

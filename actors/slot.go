@@ -2,6 +2,7 @@ package actors
 
 import (
 	"sync/atomic"
+	"time"
 
 	"github.com/gentlerain-db/gentlerain/messages"
 	"github.com/gentlerain-db/gentlerain/storage"
@@ -12,6 +13,8 @@ import (
 type slot struct {
 	partition int
 	folder    storage.Options
+	// synced is Config.Synced.
+	synced func(time.Duration)
 
 	// disk is the latest opening of the folder.
 	disk atomic.Pointer[disk]

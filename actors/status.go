@@ -3,11 +3,8 @@ package actors
 import (
 	"cmp"
 	"fmt"
-	"log/slog"
 	"maps"
-	"regexp"
 	"slices"
-	"strconv"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -65,32 +62,27 @@ func flowsOf(partitions []*messages.PartitionStatus) []*messages.FlowStatus {
 	return slices.SortedFunc(maps.Values(flows), func(a, b *messages.FlowStatus) int { return cmp.Compare(a.Datacenter, b.Datacenter) })
 }
 
-// holdup finds, in a partition's words on what holds it back, the data centre
-// at the far end of a link, if any, and the partition that is waited for.
-var holdup = regexp.MustCompile(`^(?:the link from (\S+) to )?.*?partition (\d+)`)
-
 // nameNodes completes HeldBackBy. The rules know only partitions and data
 // centres, and an operator mends nodes and the connections between them.
 func nameNodes(partition *messages.PartitionStatus, layout *messages.Welcome, links []*messages.LinkStatus) *messages.PartitionStatus {
-	found := holdup.FindStringSubmatch(partition.HeldBackBy)
-	if found == nil {
+	awaited := partition.HeldBackByPartition
+	if awaited == nil {
 		return partition
 	}
-	number, _ := strconv.Atoi(found[2]) // It is all digits.
 	owner := func(datacenter string) string {
 		for _, node := range layout.Nodes {
-			if node.Datacenter == datacenter && slices.Contains(node.Partitions, uint32(number)) {
+			if node.Datacenter == datacenter && slices.Contains(node.Partitions, awaited.Partition) {
 				return node.Name
 			}
 		}
 		return ""
 	}
-	culprit := owner(cmp.Or(found[1], layout.Datacenter))
+	culprit := owner(awaited.Datacenter)
 	if culprit == "" {
 		return partition
 	}
 	named := proto.CloneOf(partition)
-	if named.HeldBackByNode = culprit; found[1] == "" {
+	if named.HeldBackByNode = culprit; awaited.Datacenter == layout.Datacenter {
 		named.HeldBackBy += fmt.Sprintf(" (node %s)", culprit)
 	} else {
 		named.HeldBackBy += fmt.Sprintf(" (node %s to node %s)", culprit, owner(layout.Datacenter))
@@ -101,45 +93,4 @@ func nameNodes(partition *messages.PartitionStatus, layout *messages.Welcome, li
 		}
 	}
 	return named
-}
-
-// logChanges writes one line for each change of a partition's state.
-func logChanges(log *slog.Logger, before, after *messages.PartitionStatus) {
-	switch {
-	case before.State != after.State && after.Detail == "":
-		log.Info("partition is "+after.State, "partition", after.Partition, "keys", after.Keys)
-	case before.State != after.State:
-		log.Warn("partition is "+after.State, "partition", after.Partition, "detail", after.Detail)
-	case before.Detail == "" && after.Detail != "":
-		log.Warn("partition refuses writes", "partition", after.Partition, "cause", after.Detail)
-	case before.Detail != "" && after.Detail == "":
-		log.Info("partition takes writes again", "partition", after.Partition)
-	}
-}
-
-// holdupPatience is how long a holdup lasts before it is logged. Every start has a short one.
-const holdupPatience = 5 * time.Second
-
-// holdupLog writes a line when the stable time is held back, when the cause changes, and when it ends.
-type holdupLog struct {
-	// since is when the holdup began, or was last told.
-	since time.Duration
-	told  string
-}
-
-func (h *holdupLog) note(log *slog.Logger, now time.Duration, before, after *messages.PartitionStatus) {
-	switch {
-	case after.HeldBackBy == "":
-		if h.told != "" {
-			log.Info("stable time moves again", "partition", after.Partition)
-		}
-		h.told = ""
-	case before.HeldBackBy == "":
-		h.since = now
-	case now-h.since < holdupPatience:
-	// While the stable time moves, however late, the slowest partition changes all the time.
-	case h.told == "" || h.told != after.HeldBackBy && before.StableTime == after.StableTime:
-		log.Warn("stable time is held back", "partition", after.Partition, "by", after.HeldBackBy)
-		h.since, h.told = now, after.HeldBackBy
-	}
 }

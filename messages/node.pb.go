@@ -1026,8 +1026,10 @@ type PartitionStatus struct {
 	// The node whose word is missing, if held_back_by is about one. If it is in
 	// another data centre, the fault is in that node or in the link from it.
 	HeldBackByNode string `protobuf:"bytes,13,opt,name=held_back_by_node,json=heldBackByNode,proto3" json:"held_back_by_node,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The partition whose word is missing, likewise.
+	HeldBackByPartition *PartitionPlace `protobuf:"bytes,14,opt,name=held_back_by_partition,json=heldBackByPartition,proto3" json:"held_back_by_partition,omitempty"`
+	unknownFields       protoimpl.UnknownFields
+	sizeCache           protoimpl.SizeCache
 }
 
 func (x *PartitionStatus) Reset() {
@@ -1151,6 +1153,66 @@ func (x *PartitionStatus) GetHeldBackByNode() string {
 	return ""
 }
 
+func (x *PartitionStatus) GetHeldBackByPartition() *PartitionPlace {
+	if x != nil {
+		return x.HeldBackByPartition
+	}
+	return nil
+}
+
+// PartitionPlace is one data centre's copy of a partition.
+type PartitionPlace struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Datacenter    string                 `protobuf:"bytes,1,opt,name=datacenter,proto3" json:"datacenter,omitempty"`
+	Partition     uint32                 `protobuf:"varint,2,opt,name=partition,proto3" json:"partition,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PartitionPlace) Reset() {
+	*x = PartitionPlace{}
+	mi := &file_gentlerain_node_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PartitionPlace) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PartitionPlace) ProtoMessage() {}
+
+func (x *PartitionPlace) ProtoReflect() protoreflect.Message {
+	mi := &file_gentlerain_node_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PartitionPlace.ProtoReflect.Descriptor instead.
+func (*PartitionPlace) Descriptor() ([]byte, []int) {
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *PartitionPlace) GetDatacenter() string {
+	if x != nil {
+		return x.Datacenter
+	}
+	return ""
+}
+
+func (x *PartitionPlace) GetPartition() uint32 {
+	if x != nil {
+		return x.Partition
+	}
+	return 0
+}
+
 // ReplicaStatus is a partition's view of its replica in another data centre.
 type ReplicaStatus struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
@@ -1171,7 +1233,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[15]
+	mi := &file_gentlerain_node_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1183,7 +1245,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[15]
+	mi := &file_gentlerain_node_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1196,7 +1258,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{15}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ReplicaStatus) GetDatacenter() string {
@@ -1253,7 +1315,7 @@ type ActorStatus struct {
 
 func (x *ActorStatus) Reset() {
 	*x = ActorStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[16]
+	mi := &file_gentlerain_node_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1265,7 +1327,7 @@ func (x *ActorStatus) String() string {
 func (*ActorStatus) ProtoMessage() {}
 
 func (x *ActorStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[16]
+	mi := &file_gentlerain_node_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1278,7 +1340,7 @@ func (x *ActorStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActorStatus.ProtoReflect.Descriptor instead.
 func (*ActorStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{16}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ActorStatus) GetName() string {
@@ -1316,7 +1378,7 @@ type LinkStatus struct {
 
 func (x *LinkStatus) Reset() {
 	*x = LinkStatus{}
-	mi := &file_gentlerain_node_proto_msgTypes[17]
+	mi := &file_gentlerain_node_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1328,7 +1390,7 @@ func (x *LinkStatus) String() string {
 func (*LinkStatus) ProtoMessage() {}
 
 func (x *LinkStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_gentlerain_node_proto_msgTypes[17]
+	mi := &file_gentlerain_node_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1341,7 +1403,7 @@ func (x *LinkStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkStatus.ProtoReflect.Descriptor instead.
 func (*LinkStatus) Descriptor() ([]byte, []int) {
-	return file_gentlerain_node_proto_rawDescGZIP(), []int{17}
+	return file_gentlerain_node_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *LinkStatus) GetNode() string {
@@ -1468,7 +1530,7 @@ const file_gentlerain_node_proto_rawDesc = "" +
 	"\vClockOffset\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x1f\n" +
 	"\vahead_nanos\x18\x02 \x01(\x03R\n" +
-	"aheadNanos\"\xa7\x03\n" +
+	"aheadNanos\"\xfb\x03\n" +
 	"\x0fPartitionStatus\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12\x16\n" +
@@ -1486,7 +1548,13 @@ const file_gentlerain_node_proto_rawDesc = "" +
 	"\breplicas\x18\v \x03(\v2\x1c.gentlerain.v1.ReplicaStatusR\breplicas\x12 \n" +
 	"\fheld_back_by\x18\f \x01(\tR\n" +
 	"heldBackBy\x12)\n" +
-	"\x11held_back_by_node\x18\r \x01(\tR\x0eheldBackByNode\"\xce\x01\n" +
+	"\x11held_back_by_node\x18\r \x01(\tR\x0eheldBackByNode\x12R\n" +
+	"\x16held_back_by_partition\x18\x0e \x01(\v2\x1d.gentlerain.v1.PartitionPlaceR\x13heldBackByPartition\"N\n" +
+	"\x0ePartitionPlace\x12\x1e\n" +
+	"\n" +
+	"datacenter\x18\x01 \x01(\tR\n" +
+	"datacenter\x12\x1c\n" +
+	"\tpartition\x18\x02 \x01(\rR\tpartition\"\xce\x01\n" +
 	"\rReplicaStatus\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +
@@ -1523,7 +1591,7 @@ func file_gentlerain_node_proto_rawDescGZIP() []byte {
 	return file_gentlerain_node_proto_rawDescData
 }
 
-var file_gentlerain_node_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_gentlerain_node_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_gentlerain_node_proto_goTypes = []any{
 	(*Hello)(nil),           // 0: gentlerain.v1.Hello
 	(*Welcome)(nil),         // 1: gentlerain.v1.Welcome
@@ -1540,20 +1608,21 @@ var file_gentlerain_node_proto_goTypes = []any{
 	(*ClockStatus)(nil),     // 12: gentlerain.v1.ClockStatus
 	(*ClockOffset)(nil),     // 13: gentlerain.v1.ClockOffset
 	(*PartitionStatus)(nil), // 14: gentlerain.v1.PartitionStatus
-	(*ReplicaStatus)(nil),   // 15: gentlerain.v1.ReplicaStatus
-	(*ActorStatus)(nil),     // 16: gentlerain.v1.ActorStatus
-	(*LinkStatus)(nil),      // 17: gentlerain.v1.LinkStatus
-	(*Faults)(nil),          // 18: gentlerain.v1.Faults
+	(*PartitionPlace)(nil),  // 15: gentlerain.v1.PartitionPlace
+	(*ReplicaStatus)(nil),   // 16: gentlerain.v1.ReplicaStatus
+	(*ActorStatus)(nil),     // 17: gentlerain.v1.ActorStatus
+	(*LinkStatus)(nil),      // 18: gentlerain.v1.LinkStatus
+	(*Faults)(nil),          // 19: gentlerain.v1.Faults
 }
 var file_gentlerain_node_proto_depIdxs = []int32{
 	2,  // 0: gentlerain.v1.Welcome.placement:type_name -> gentlerain.v1.Placement
 	4,  // 1: gentlerain.v1.Welcome.nodes:type_name -> gentlerain.v1.NodeInfo
 	3,  // 2: gentlerain.v1.Placement.pins:type_name -> gentlerain.v1.PrefixPin
 	14, // 3: gentlerain.v1.StatusReply.partitions:type_name -> gentlerain.v1.PartitionStatus
-	16, // 4: gentlerain.v1.StatusReply.actors:type_name -> gentlerain.v1.ActorStatus
-	17, // 5: gentlerain.v1.StatusReply.links:type_name -> gentlerain.v1.LinkStatus
+	17, // 4: gentlerain.v1.StatusReply.actors:type_name -> gentlerain.v1.ActorStatus
+	18, // 5: gentlerain.v1.StatusReply.links:type_name -> gentlerain.v1.LinkStatus
 	12, // 6: gentlerain.v1.StatusReply.clock:type_name -> gentlerain.v1.ClockStatus
-	18, // 7: gentlerain.v1.StatusReply.faults:type_name -> gentlerain.v1.Faults
+	19, // 7: gentlerain.v1.StatusReply.faults:type_name -> gentlerain.v1.Faults
 	9,  // 8: gentlerain.v1.StatusReply.requests:type_name -> gentlerain.v1.RequestStatus
 	8,  // 9: gentlerain.v1.StatusReply.syncs:type_name -> gentlerain.v1.Timing
 	11, // 10: gentlerain.v1.StatusReply.redis:type_name -> gentlerain.v1.RedisStatus
@@ -1561,12 +1630,13 @@ var file_gentlerain_node_proto_depIdxs = []int32{
 	8,  // 12: gentlerain.v1.RequestStatus.timing:type_name -> gentlerain.v1.Timing
 	10, // 13: gentlerain.v1.RequestStatus.errors:type_name -> gentlerain.v1.ErrorCount
 	13, // 14: gentlerain.v1.ClockStatus.offsets:type_name -> gentlerain.v1.ClockOffset
-	15, // 15: gentlerain.v1.PartitionStatus.replicas:type_name -> gentlerain.v1.ReplicaStatus
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	16, // 15: gentlerain.v1.PartitionStatus.replicas:type_name -> gentlerain.v1.ReplicaStatus
+	15, // 16: gentlerain.v1.PartitionStatus.held_back_by_partition:type_name -> gentlerain.v1.PartitionPlace
+	17, // [17:17] is the sub-list for method output_type
+	17, // [17:17] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_gentlerain_node_proto_init() }
@@ -1581,7 +1651,7 @@ func file_gentlerain_node_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_gentlerain_node_proto_rawDesc), len(file_gentlerain_node_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   18,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

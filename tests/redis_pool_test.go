@@ -1,3 +1,6 @@
+// The race detector takes minutes to compile go-redis. The gateway's own tests run under it.
+//go:build !race
+
 package tests
 
 import (

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gentlerain-db/gentlerain/cluster/client"
+	"github.com/gentlerain-db/gentlerain/cmd/internal/atomicfile"
 	"github.com/gentlerain-db/gentlerain/cmd/internal/backup"
 )
 
@@ -45,12 +46,12 @@ func (f *backupFlags) run(command *cobra.Command, args []string) error {
 	out, commit := command.OutOrStdout(), func() error { return nil }
 	switch {
 	case args[0] != "-":
-		file, err := createPending(args[0], f.force)
+		file, err := atomicfile.Create(args[0], f.force)
 		if err != nil {
 			return err
 		}
-		defer file.release()
-		out, commit = file, file.commit
+		defer file.Release()
+		out, commit = file, file.Commit
 	case f.json:
 		return errors.New("the backup and --json cannot share standard output; name a file, or leave out --json")
 	case isTerminal(out):

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/gentlerain-db/gentlerain/cluster/clustertest"
+	"github.com/gentlerain-db/gentlerain/cmd/internal/atomicfile"
 )
 
 // wantFiles checks the working folder, where a temporary file would be left.
@@ -69,13 +70,13 @@ func TestBackupAndRestoreThroughFilesAndPipes(t *testing.T) {
 
 func TestAFileThatAppearsDuringABackupIsKept(t *testing.T) {
 	t.Chdir(t.TempDir())
-	file, err := createPending("backup", false)
+	file, err := atomicfile.Create("backup", false)
 	must(t, err)
 	must(t, os.WriteFile("backup", []byte("theirs"), 0o600))
-	if err := file.commit(); err == nil || readText(t, "backup") != "theirs" {
+	if err := file.Commit(); err == nil || readText(t, "backup") != "theirs" {
 		t.Errorf("got %v", err)
 	}
-	file.release()
+	file.Release()
 	wantFiles(t, "backup")
 }
 

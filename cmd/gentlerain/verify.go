@@ -15,6 +15,7 @@ import (
 
 	"github.com/gentlerain-db/gentlerain/cluster/client"
 	"github.com/gentlerain-db/gentlerain/cluster/history"
+	"github.com/gentlerain-db/gentlerain/cmd/internal/atomicfile"
 	"github.com/gentlerain-db/gentlerain/cmd/internal/verify"
 )
 
@@ -121,13 +122,13 @@ func (f *verifyFlags) run(command *cobra.Command, _ []string) error {
 	if err := f.validate(command); err != nil {
 		return err
 	}
-	var export *pendingFile
+	var export *atomicfile.Pending
 	var err error
 	if f.exportPath != "" {
-		if export, err = createPending(f.exportPath, f.force); err != nil {
+		if export, err = atomicfile.Create(f.exportPath, f.force); err != nil {
 			return err
 		}
-		defer export.release()
+		defer export.Release()
 	}
 	var report verifyReport
 	if command.Flags().Changed("check") {
@@ -166,11 +167,11 @@ func (f *verifyFlags) runWorkload(command *cobra.Command, report *verifyReport) 
 		f.options.Seed = uint64(rand.Uint32())
 	}
 	path := cmp.Or(f.historyPath, fmt.Sprintf("verify-%s-%d.jsonl", time.Now().UTC().Format("20060102T150405"), f.options.Seed))
-	file, err := createPending(path, f.force)
+	file, err := atomicfile.Create(path, f.force)
 	if err != nil {
 		return err
 	}
-	defer file.release()
+	defer file.Release()
 	report.Seed, f.options.Status = &f.options.Seed, command.ErrOrStderr()
 	if f.live() {
 		report.Result, err = f.runLive(command.Context())

@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/gentlerain-db/gentlerain/cluster/history"
+	"github.com/gentlerain-db/gentlerain/cmd/internal/atomicfile"
 	"github.com/gentlerain-db/gentlerain/cmd/internal/verify"
 )
 
@@ -29,24 +30,24 @@ type verifyReport struct {
 	Error         string `json:"error,omitempty"`
 }
 
-func (r *verifyReport) save(file *pendingFile) error {
+func (r *verifyReport) save(file *atomicfile.Pending) error {
 	err := history.Save(file, r.History)
 	if err == nil {
-		err = file.commit()
+		err = file.Commit()
 	}
 	if err == nil {
-		r.HistoryFile = file.path
+		r.HistoryFile = file.Path()
 	}
 	return err
 }
 
-func (r *verifyReport) export(file *pendingFile) error {
+func (r *verifyReport) export(file *atomicfile.Pending) error {
 	omitted, err := verify.Export(file, r.History)
 	if err == nil {
-		err = file.commit()
+		err = file.Commit()
 	}
 	if err == nil {
-		r.ExportFile, r.ExportOmitted = file.path, omitted
+		r.ExportFile, r.ExportOmitted = file.Path(), omitted
 	}
 	return err
 }

@@ -257,16 +257,16 @@ func (s *simulation) verdict() error {
 }
 
 // sweep simulates seeds on two cores, and calls each with the outcome until it returns false.
-func sweep(count uint64, omit causal.Rule, each func(seed uint64, s *simulation, err error) bool) {
+func sweep(first, count uint64, omit causal.Rule, each func(seed uint64, s *simulation, err error) bool) {
 	var next atomic.Uint64
 	var mu sync.Mutex
 	var workers sync.WaitGroup
 	for range 2 {
 		workers.Go(func() {
 			for i := next.Add(1) - 1; i < count; i = next.Add(1) - 1 {
-				s, err := simulate(*firstSeed+i, omit, shape{})
+				s, err := simulate(first+i, omit, shape{})
 				mu.Lock()
-				if !each(*firstSeed+i, s, err) {
+				if !each(first+i, s, err) {
 					next.Store(count)
 				}
 				mu.Unlock()
@@ -288,7 +288,7 @@ func seeds(usual, short uint64) uint64 {
 
 func TestSimulation(t *testing.T) {
 	runs, ops, failures := 0, 0, 0
-	sweep(seeds(600, 40), 0, func(seed uint64, s *simulation, err error) bool {
+	sweep(*firstSeed, seeds(600, 40), 0, func(seed uint64, s *simulation, err error) bool {
 		if runs, ops = runs+1, ops+len(s.ops); err != nil {
 			failures++
 			t.Errorf("%v\nreplay: go test ./actors/internal/causal -run 'TestSimulation$' -seeds 1 -seed %d", err, seed)
@@ -321,6 +321,10 @@ func TestSimulationOfFiveDatacentersAndSixtyFourPartitions(t *testing.T) {
 	}
 }
 
+// caughtAt is a seed that catches each rule's absence. The search begins there, and
+// goes on by itself if the simulation has changed since.
+var caughtAt = [...]uint64{93, 1, 1, 1, 12, 4023, 2605, 2604, 4, 374}
+
 // With -seeds it counts the runs that catch each rule's absence. Otherwise it stops at the first.
 func TestSimulationCatchesEachMissingRule(t *testing.T) {
 	if testing.Short() {
@@ -328,9 +332,15 @@ func TestSimulationCatchesEachMissingRule(t *testing.T) {
 	}
 	for i, name := range []string{"1", "2", "3", "4", "5", "6", "7", "8", "9", "shown stays shown"} {
 		caught, runs := 0, 0
-		sweep(seeds(20_000, 0), 1<<i, func(_ uint64, _ *simulation, err error) bool {
+		first := *firstSeed
+		if *seedCount == 0 {
+			first = max(first, caughtAt[i])
+		}
+		sweep(first, seeds(20_000, 0), 1<<i, func(seed uint64, _ *simulation, err error) bool {
 			if runs++; err != nil {
-				caught++
+				if caught++; caught == 1 {
+					t.Logf("without rule %s, seed %d fails", name, seed)
+				}
 			}
 			return caught == 0 || *seedCount > 0
 		})

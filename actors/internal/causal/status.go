@@ -35,14 +35,14 @@ func (p *Partition) Status() *messages.PartitionStatus {
 		Keys:        uint64(keys),
 		Versions:    uint64(versions),
 		MemoryBytes: uint64(bytes),
-		HeldBackBy:  p.heldBackBy(),
 	}
-	if status.State, status.Detail = p.phase(); !p.serving() {
-		status.HeldBackBy = ""
-	} else if p.diskIsFull() {
-		status.Detail = p.diskFull(0).Message
-	} else if p.memoryIsFull() {
-		status.Detail = p.outOfMemory()
+	if status.State, status.Detail = p.phase(); p.serving() {
+		status.HeldBackBy, status.HeldBackByPartition = p.holdup()
+		if p.diskIsFull() {
+			status.Detail = p.diskFull(0).Message
+		} else if p.memoryIsFull() {
+			status.Detail = p.outOfMemory()
+		}
 	}
 	for _, r := range p.replicas {
 		if !r.active() {
@@ -65,23 +65,30 @@ func (p *Partition) Status() *messages.PartitionStatus {
 	return status
 }
 
-// heldBackBy answers "why is that write not visible here?".
 func (p *Partition) heldBackBy() string {
-	home, slowest := p.config.Datacenter, p.summary.GetSlowestPartition()
+	cause, _ := p.holdup()
+	return cause
+}
+
+// holdup answers "why is that write not visible here?", with the partition that is waited for, if it is one.
+func (p *Partition) holdup() (cause string, awaited *messages.PartitionPlace) {
+	home, origin, slowest := p.config.Datacenter, p.summary.GetSlowestOrigin(), p.summary.GetSlowestPartition()
 	for _, r := range p.replicas {
 		if r.foreign && r.active() {
-			return fmt.Sprintf("%s and %s each have data from before they met; empty the folders of the one that is being added", home, r.name)
+			return fmt.Sprintf("%s and %s each have data from before they met; empty the folders of the one that is being added", home, r.name), nil
 		}
 	}
 	switch {
 	case p.world.Uptime()-p.summaryAt > lagLimit:
-		return fmt.Sprintf("no word from the stable-time tree in %s, whose root is partition 0", home)
+		cause, origin, slowest = fmt.Sprintf("no word from the stable-time tree in %s, whose root is partition 0", home), home, 0
 	case p.summary == nil || p.publicClock().Sub(p.stable) <= lagLimit:
-		return ""
-	case p.summary.SlowestOrigin == "":
-		return fmt.Sprintf("partition %d in %s is down or rebuilding", slowest, home)
-	case p.summary.SlowestOrigin == home:
-		return fmt.Sprintf("partition %d in %s is waiting for its disk", slowest, home)
+		return "", nil
+	case origin == "":
+		cause, origin = fmt.Sprintf("partition %d in %s is down or rebuilding", slowest, home), home
+	case origin == home:
+		cause = fmt.Sprintf("partition %d in %s is waiting for its disk", slowest, home)
+	default:
+		cause = fmt.Sprintf("the link from %s to %s for partition %d", origin, home, slowest)
 	}
-	return fmt.Sprintf("the link from %s to %s for partition %d", p.summary.SlowestOrigin, home, slowest)
+	return cause, &messages.PartitionPlace{Datacenter: origin, Partition: slowest}
 }

@@ -42,6 +42,8 @@ const (
 	firstBackoff     = 10 * time.Millisecond
 	maxBackoff       = 250 * time.Millisecond
 	handshakeTimeout = 2 * time.Second
+	// signInTimeout leaves a busy node the time to check a password.
+	signInTimeout = 8 * time.Second
 	// dialBackTimeout is shorter than the handshake, so that the client hears why it failed.
 	dialBackTimeout = 1500 * time.Millisecond
 	// flushTimeout is how long an ended stream's last bytes may take to leave.

@@ -166,7 +166,11 @@ func (l *link) attempt(ctx context.Context) error {
 	if cut {
 		return errCut
 	}
-	stream, err := e.dial(ctx, l.peer.Address, e.verifierOf(l.peer), e.introduction(l.peer.Node), handshakeTimeout)
+	timeout := handshakeTimeout
+	if e.authorization != "" {
+		timeout = signInTimeout
+	}
+	stream, err := e.dial(ctx, l.peer.Address, e.verifierOf(l.peer), e.introduction(l.peer.Node), timeout)
 	if err != nil {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
