@@ -28,6 +28,8 @@ type partition struct {
 	// rules is nil while the folder loads, and after the partition has stopped.
 	rules       *causal.Partition
 	replicators map[string]*actor.PID
+	gathering   gathering
+	alarm       alarm
 	// routes is what the rules were last told of the cluster.
 	routes      *routes
 	publishedAt time.Duration
@@ -38,7 +40,7 @@ type partition struct {
 }
 
 func newPartition(n *Node, s *slot) behaviour {
-	p := &partition{world: world{n}, slot: s}
+	p := &partition{world: world{n}, slot: s, gathering: gathering{others: len(n.slots) - 1}}
 	if n.config.Baseline != nil {
 		return baselinePartition{p}
 	}
@@ -58,6 +60,8 @@ func (p *partition) receive(ctx actor.Context) bool {
 		if p.rules != nil {
 			p.tick(m)
 		}
+	case *alarm:
+		p.alarm.rang(m)
 	case retire:
 		if p.rules != nil {
 			p.rules.Retire(m.datacenter)
@@ -71,11 +75,24 @@ func (p *partition) receive(ctx actor.Context) bool {
 		}
 	}
 	if p.rules != nil {
-		if batch := p.rules.Seal(); batch != nil {
-			p.disk.batches <- batch
-		}
+		p.seal(ctx)
 	}
 	return true
+}
+
+// seal hands the disk the next batch, if one is due and has gathered enough.
+func (p *partition) seal(ctx actor.Context) {
+	writes, due := p.rules.Due()
+	if !due {
+		return
+	}
+	now := p.Uptime()
+	if wait := p.gathering.wait(writes, now); wait > 0 {
+		p.alarm.set(ctx, wait)
+		return
+	}
+	p.gathering.sealed(writes, now)
+	p.disk.batches <- p.rules.Seal()
 }
 
 func (p *partition) start(self *actor.PID) {
@@ -94,6 +111,7 @@ func (p *partition) tick(m *peer.Tick) {
 }
 
 func (p *partition) release(why string) {
+	p.alarm.stop()
 	if p.disk != nil {
 		p.disk.close()
 	}
@@ -117,6 +135,8 @@ func (p *partition) onDisk(event diskEvent) {
 		if e.full {
 			p.rules.DiskFull()
 		} else {
+			waiting, _ := p.rules.Due()
+			p.gathering.committed(waiting, p.Uptime())
 			p.rules.Committed()
 			p.countMemory(p.rules.Memory())
 		}

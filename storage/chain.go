@@ -42,6 +42,8 @@ func (p Position) before(q Position) bool {
 type chain struct {
 	newest Version
 	older  *[]run
+	// sameHash belongs to the chainTable.
+	sameHash *chain
 }
 
 // run holds one origin's versions of a key, oldest first, and is never empty.

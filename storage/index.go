@@ -2,7 +2,6 @@ package storage
 
 import (
 	"iter"
-	"maps"
 
 	"github.com/tidwall/btree"
 
@@ -18,29 +17,26 @@ const (
 // Index holds a partition's versions in memory. It is not safe for concurrent use.
 type Index struct {
 	home    string
-	chains  map[string]*chain
+	chains  chainTable
 	ordered *btree.BTreeG[*chain]
 	logs    []*originLog
 
 	versions int
 	bytes    int64
-	// mostKeys is the size that chains has grown to. A Go map never shrinks.
-	mostKeys int
 }
 
 // NewIndex returns an empty index for a partition in the data centre home.
 func NewIndex(home string) *Index {
 	byKey := func(a, b *chain) bool { return a.newest.Key() < b.newest.Key() }
-	return &Index{home: home, chains: map[string]*chain{}, ordered: btree.NewBTreeGOptions(byKey, btree.Options{NoLocks: true})}
+	return &Index{home: home, chains: newChainTable(), ordered: btree.NewBTreeGOptions(byKey, btree.Options{NoLocks: true})}
 }
 
 // Add inserts v, unless the index holds it already.
 func (x *Index) Add(v Version) {
-	if c := x.chains[v.Key()]; c == nil {
+	if c := x.chains.get(v.Key()); c == nil {
 		c = &chain{newest: v}
-		x.chains[v.Key()] = c
+		x.chains.insert(c)
 		x.ordered.Set(c)
-		x.mostKeys = max(x.mostKeys, len(x.chains))
 	} else if !c.add(v) {
 		return
 	}
@@ -55,7 +51,7 @@ func (x *Index) Find(key string, view View) Version {
 
 // Previous returns the newest version of key before limit that view shows.
 func (x *Index) Previous(key string, view View, limit Position) Version {
-	if c := x.chains[key]; c != nil {
+	if c := x.chains.get(key); c != nil {
 		return c.find(view, x.home, limit)
 	}
 	return Version{}
@@ -63,7 +59,7 @@ func (x *Index) Previous(key string, view View, limit Position) Version {
 
 // Next returns the oldest version of key after from.
 func (x *Index) Next(key string, from Position) Version {
-	if c := x.chains[key]; c != nil {
+	if c := x.chains.get(key); c != nil {
 		return c.next(from)
 	}
 	return Version{}
@@ -117,13 +113,13 @@ func (x *Index) Collect(horizon hlc.Timestamp, limit int, removed []Version) ([]
 			return removed, false
 		}
 		v := oldest.popOldest()
-		c, before, empty := x.chains[v.Key()], len(removed), false
+		c, before, empty := x.chains.get(v.Key()), len(removed), false
 		removed, empty = c.trim(v, removed)
 		for _, gone := range removed[before:] {
 			x.count(gone, -1)
 		}
-		if len(removed) > before {
-			x.shrank(c, empty)
+		if empty {
+			x.drop(c)
 		}
 	}
 	return removed, true
@@ -135,8 +131,9 @@ func (x *Index) Withdraw(origin string, after hlc.Timestamp) []Version {
 	var withdrawn []Version
 	for l := x.log(origin).sorted(); l.length > 0 && l.at(l.length-1).Time() > after; {
 		v := l.popNewest()
-		c := x.chains[v.Key()]
-		x.shrank(c, c.withdraw(v))
+		if c := x.chains.get(v.Key()); c.withdraw(v) {
+			x.drop(c)
+		}
 		x.count(v, -1)
 		withdrawn = append(withdrawn, v)
 	}
@@ -146,7 +143,7 @@ func (x *Index) Withdraw(origin string, after hlc.Timestamp) []Version {
 // Size returns the number of keys and of versions, and an estimate of the
 // memory that they take here and in BuntDB.
 func (x *Index) Size() (keys, versions int, bytes int64) {
-	return len(x.chains), x.versions, x.bytes + int64(len(x.chains))*keyOverhead
+	return x.chains.count, x.versions, x.bytes + int64(x.chains.count)*keyOverhead
 }
 
 func (x *Index) count(v Version, change int) {
@@ -154,20 +151,9 @@ func (x *Index) count(v Version, change int) {
 	x.bytes += int64(change * (v.Size() + versionOverhead))
 }
 
-// shrank releases what c's lost versions held in the map and the tree.
-func (x *Index) shrank(c *chain, empty bool) {
-	if !empty {
-		// The map's key is part of some version, and would keep its value alive.
-		x.chains[c.newest.Key()] = c
-		return
-	}
-	delete(x.chains, c.newest.Key())
+func (x *Index) drop(c *chain) {
+	x.chains.remove(c)
 	x.ordered.Delete(c)
-	if x.mostKeys > 4096 && len(x.chains) < x.mostKeys/4 {
-		smaller := make(map[string]*chain, len(x.chains))
-		maps.Copy(smaller, x.chains)
-		x.chains, x.mostKeys = smaller, len(smaller)
-	}
 }
 
 func (x *Index) log(origin string) *originLog {

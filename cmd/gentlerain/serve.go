@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gentlerain-db/gentlerain/cluster"
+	"github.com/gentlerain-db/gentlerain/cmd/internal/heap"
 )
 
 // A node may wait for its peers for hours, so reminders thin out.
@@ -80,11 +81,12 @@ func serve(ctx context.Context, all []cluster.Options, reloads <-chan os.Signal,
 		nodes = append(nodes, node)
 	}
 	// A node that waits for its peers may need a new file to find them.
-	var reloading sync.WaitGroup
-	defer reloading.Wait()
+	var background sync.WaitGroup
+	defer background.Wait()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	reloading.Go(func() { reloadOnSignal(ctx, reloads, nodes, all) })
+	background.Go(func() { reloadOnSignal(ctx, reloads, nodes, all) })
+	background.Go(func() { heap.Pace(ctx, nodes[0].Status().MaxMemoryBytes) })
 
 	stopped := 0
 	for i, node := range nodes {

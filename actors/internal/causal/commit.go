@@ -98,6 +98,11 @@ func (p *Partition) overloaded(id uint64) *messages.Failure {
 	return messages.Fail(id, messages.Code_CODE_OVERLOADED, "partition %d has too much waiting for its disk; retry shortly", p.config.Partition)
 }
 
+// Due reports whether Seal would return a batch, and how many clients' writes wait in it.
+func (p *Partition) Due() (writes int, due bool) {
+	return len(p.open.writes), p.flight == nil && p.open.due
+}
+
 // Seal returns the next batch to make durable, or nil if there is none or the
 // last one is still in flight. Nothing in it changes until Committed.
 func (p *Partition) Seal() *storage.Batch {

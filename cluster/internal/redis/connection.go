@@ -114,7 +114,7 @@ func (c *connection) runBuffered() {
 		}
 		c.received++
 		c.pipelined = c.pipelined || !c.fencedAt.IsZero()
-		switch _, goesOn := errors.AsType[oversized](err); {
+		switch {
 		case err == nil:
 			c.dispatch(args)
 		case errors.Is(err, errForeign):
@@ -122,6 +122,7 @@ func (c *connection) runBuffered() {
 			c.quitting = true
 		default:
 			c.refuse(err.Error())
+			_, goesOn := errors.AsType[oversized](err)
 			c.quitting = !goesOn
 		}
 	}

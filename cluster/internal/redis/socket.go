@@ -26,6 +26,8 @@ type socket struct {
 	// draining says that a goroutine is writing the queue.
 	draining bool
 	err      error
+	// deadline belongs to whoever writes: the drainer, or else the lock's holder.
+	deadline time.Time
 }
 
 func newSocket(raw net.Conn, server *Server) *socket {
@@ -68,9 +70,13 @@ func (s *socket) Write(b []byte) (int, error) {
 // SetWriteDeadline does nothing: the socket keeps its own, which TLS must not move.
 func (s *socket) SetWriteDeadline(time.Time) error { return nil }
 
+// writeWithin keeps a deadline that is only a little short of limit, since moving one is dear.
 func (s *socket) writeWithin(limit time.Duration, b []byte) (int, error) {
-	if err := s.Conn.SetWriteDeadline(time.Now().Add(limit)); err != nil {
-		return 0, err
+	if left := time.Until(s.deadline); left < limit-min(limit/4*3, writePatience) || left > limit {
+		s.deadline = time.Now().Add(limit)
+		if err := s.Conn.SetWriteDeadline(s.deadline); err != nil {
+			return 0, err
+		}
 	}
 	return s.Conn.Write(b)
 }
