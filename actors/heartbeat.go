@@ -8,6 +8,10 @@ import (
 	"github.com/gentlerain-db/gentlerain/messages/peer"
 )
 
+// idleInterval takes the place of Δ while nobody writes. Heartbeats are all of an
+// idle node's work, and the first write afterwards takes a tick or two of these to be seen.
+const idleInterval = 25 * time.Millisecond
+
 // heartbeat is a partition's timer. It ticks every Δ, and marks a tick every θ.
 type heartbeat struct {
 	node  *Node
@@ -32,7 +36,11 @@ func (h *heartbeat) receive(ctx actor.Context) bool {
 	// Ticks fall on multiples of Δ, so a node's partitions wake together and their
 	// heartbeats share a frame. The wait itself is on the monotonic clock.
 	now, config := time.Now().UnixNano(), &h.node.config
-	h.alarm.set(ctx, config.HeartbeatInterval-time.Duration(now)%config.HeartbeatInterval)
+	interval := config.HeartbeatInterval
+	if h.slot.idle.Load() {
+		interval = max(interval, idleInterval)
+	}
+	h.alarm.set(ctx, interval-time.Duration(now)%interval)
 	if h.slot.ticking.CompareAndSwap(false, true) {
 		tick := plainTick
 		if round := now / int64(config.StableInterval); round != h.round {

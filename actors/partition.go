@@ -183,6 +183,7 @@ func (p *partition) publish() {
 	stable, clock := p.rules.Times()
 	p.slot.stable.Store(uint64(stable))
 	p.slot.clock.Store(uint64(clock))
+	p.slot.idle.Store(p.rules.Idle())
 	p.countMemory(p.rules.Memory())
 	before, now := p.slot.status.Load(), p.Uptime()
 	if now-p.publishedAt < statusInterval && before.State == "serving" && p.rules.Serving() {

@@ -26,6 +26,8 @@ type slot struct {
 	memory        atomic.Int64
 	// ticking is set while a tick is in the mailbox, so that there is one at most.
 	ticking atomic.Bool
+	// idle is set while ticks may come less often.
+	idle atomic.Bool
 }
 
 func newSlot(partition int, folder storage.Options) *slot {

@@ -19,7 +19,9 @@ type Index struct {
 	home    string
 	chains  chainTable
 	ordered *btree.BTreeG[*chain]
-	logs    []*originLog
+	// lastInsert saves a search for a new key that is near the one before.
+	lastInsert btree.PathHint
+	logs       []*originLog
 
 	versions int
 	bytes    int64
@@ -36,7 +38,7 @@ func (x *Index) Add(v Version) {
 	if c := x.chains.get(v.Key()); c == nil {
 		c = &chain{newest: v}
 		x.chains.insert(c)
-		x.ordered.Set(c)
+		x.ordered.SetHint(c, &x.lastInsert)
 	} else if !c.add(v) {
 		return
 	}

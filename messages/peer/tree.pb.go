@@ -40,7 +40,9 @@ type Summary struct {
 	Retirements []*Retirement `protobuf:"bytes,6,rep,name=retirements,proto3" json:"retirements,omitempty"`
 	// The greatest stable time that any of them knows. After a restart it can be
 	// above the least LST, because heartbeats are not saved.
-	KnownStable   uint64 `protobuf:"fixed64,7,opt,name=known_stable,json=knownStable,proto3" json:"known_stable,omitempty"`
+	KnownStable uint64 `protobuf:"fixed64,7,opt,name=known_stable,json=knownStable,proto3" json:"known_stable,omitempty"`
+	// Whether none of these partitions has had any work lately.
+	Idle          bool `protobuf:"varint,8,opt,name=idle,proto3" json:"idle,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -122,6 +124,13 @@ func (x *Summary) GetKnownStable() uint64 {
 		return x.KnownStable
 	}
 	return 0
+}
+
+func (x *Summary) GetIdle() bool {
+	if x != nil {
+		return x.Idle
+	}
+	return false
 }
 
 // Report goes up: from a partition to its tree node, and from there to the parent.
@@ -226,7 +235,7 @@ var File_gentlerain_peer_tree_proto protoreflect.FileDescriptor
 
 const file_gentlerain_peer_tree_proto_rawDesc = "" +
 	"\n" +
-	"\x1agentlerain/peer/tree.proto\x12\x12gentlerain.peer.v1\x1a!gentlerain/peer/replication.proto\"\x86\x02\n" +
+	"\x1agentlerain/peer/tree.proto\x12\x12gentlerain.peer.v1\x1a!gentlerain/peer/replication.proto\"\x9a\x02\n" +
 	"\aSummary\x12\x16\n" +
 	"\x06stable\x18\x01 \x01(\x06R\x06stable\x12\x14\n" +
 	"\x05floor\x18\x02 \x01(\x06R\x05floor\x12\x14\n" +
@@ -234,7 +243,8 @@ const file_gentlerain_peer_tree_proto_rawDesc = "" +
 	"\x11slowest_partition\x18\x04 \x01(\rR\x10slowestPartition\x12%\n" +
 	"\x0eslowest_origin\x18\x05 \x01(\tR\rslowestOrigin\x12@\n" +
 	"\vretirements\x18\x06 \x03(\v2\x1e.gentlerain.peer.v1.RetirementR\vretirements\x12!\n" +
-	"\fknown_stable\x18\a \x01(\x06R\vknownStable\"]\n" +
+	"\fknown_stable\x18\a \x01(\x06R\vknownStable\x12\x12\n" +
+	"\x04idle\x18\b \x01(\bR\x04idle\"]\n" +
 	"\x06Report\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x125\n" +
 	"\asummary\x18\x02 \x01(\v2\x1b.gentlerain.peer.v1.SummaryR\asummary\"?\n" +

@@ -128,6 +128,9 @@ func (p *Partition) Committed() {
 	for _, v := range c.Add {
 		p.index.Add(v)
 	}
+	if len(c.Add)+len(c.Remove) > 0 {
+		p.workedAt = p.world.Uptime()
+	}
 	p.saved, p.retirements, p.flight = c.state, retirementsOf(c.state), nil
 	for i, m := range c.state.Members {
 		p.replicas[i].synced(c.state.Sequence, hlc.Timestamp(m.Received))

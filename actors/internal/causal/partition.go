@@ -61,6 +61,9 @@ type Partition struct {
 	summary   *peer.Summary
 	summaryAt time.Duration
 
+	// workedAt is when it last stored or removed a version.
+	workedAt time.Duration
+
 	// lateStamp is the baseline's last stamp, if that was below the clock.
 	lateStamp hlc.Timestamp
 }
@@ -69,7 +72,7 @@ type Partition struct {
 // batch, which is nil for an empty one.
 func NewPartition(config Config, world World, index *storage.Index, state []byte) (*Partition, error) {
 	p := &Partition{config: config, world: world, index: index, open: &commit{}}
-	p.pins, p.summaryAt = map[uint64]pin{}, world.Uptime()
+	p.pins, p.summaryAt, p.workedAt = map[uint64]pin{}, world.Uptime(), world.Uptime()
 	if err := p.restore(state); err != nil {
 		return nil, err
 	}
@@ -255,6 +258,7 @@ func (p *Partition) report() {
 		SlowestPartition: uint32(p.config.Partition),
 		SlowestOrigin:    p.config.Datacenter,
 		Retirements:      p.retirements,
+		Idle:             p.hasNoWork(),
 	}
 	for _, r := range p.replicas {
 		if r.stage != peer.Stage_STAGE_RETIRED && uint64(r.received) < summary.Stable {

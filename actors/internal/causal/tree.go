@@ -74,7 +74,7 @@ func (t *TreeNode) Report(report *peer.Report) *peer.Summary {
 }
 
 func (t *TreeNode) combine() *peer.Summary {
-	all := &peer.Summary{}
+	all := &peer.Summary{Idle: true}
 	for i := range t.inputs {
 		input := &t.inputs[i]
 		input.fresh = false
@@ -94,6 +94,7 @@ func (t *TreeNode) combine() *peer.Summary {
 		} else {
 			all.Retirements = leastRetirements(all.Retirements, s.GetRetirements())
 		}
+		all.Idle = all.Idle && s.GetIdle()
 		all.Clock, all.KnownStable = max(all.Clock, s.GetClock()), max(all.KnownStable, s.GetKnownStable())
 	}
 	return all
