@@ -111,8 +111,8 @@ func TestIndexMemoryFollowsLiveData(t *testing.T) {
 	if removed, more := index.Collect(hlc.Max, 30_000, nil); len(removed) != 20_000 || more {
 		t.Fatalf("removed %d versions, more = %v", len(removed), more)
 	}
-	if keys, versions, bytes := index.Size(); keys != 0 || versions != 0 || bytes != 0 || index.mostKeys > 4096 {
-		t.Fatalf("%d keys, %d versions, %d bytes and room for %d keys remain", keys, versions, bytes, index.mostKeys)
+	if keys, versions, bytes := index.Size(); keys != 0 || versions != 0 || bytes != 0 || index.chains.most > 4096 {
+		t.Fatalf("%d keys, %d versions, %d bytes and room for %d keys remain", keys, versions, bytes, index.chains.most)
 	}
 }
 

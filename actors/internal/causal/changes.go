@@ -107,7 +107,7 @@ func (p *Partition) readChanges(from Caller, m *peer.ReadChanges) {
 		return
 	}
 	p.pin(m.Pin, pin{time: after.whole(), yields: true})
-	page := &changePage{through: place{time: p.stable}}
+	page := &changePage{through: place{time: p.feedTime()}}
 	p.addChanges(page, p.config.Datacenter, m)
 	for _, r := range p.replicas {
 		p.addChanges(page, r.name, m)
@@ -120,6 +120,19 @@ func (p *Partition) readChanges(from Caller, m *peer.ReadChanges) {
 		}
 	}
 	p.answer(from, &peer.ReadChangesReply{Id: m.Id, Items: page.items, Through: page.through.cursor(""), More: page.more}, seen)
+}
+
+// feedTime is the stable time, as far as this folder itself bears it out. An old
+// copy learns the stable time from the tree before a replica has told it what it
+// is, and what a feed has passed over is never shown again.
+func (p *Partition) feedTime() hlc.Timestamp {
+	t := p.stable
+	for _, r := range p.replicas {
+		if r.active() {
+			t = min(t, r.received)
+		}
+	}
+	return t
 }
 
 // addChanges looks at a bounded number of origin's versions, whether or not they have the prefix.

@@ -146,3 +146,20 @@ func TestAnOversizedCursorIsRefused(t *testing.T) {
 	after := &messages.FeedCursor{Cluster: "test", Time: uint64(beginning.Add(time.Hour)), Origin: strings.Repeat("x", 1<<20)}
 	expect(t, brief(1, "east").client("east").coordinate(&messages.Watch{After: after}).String(), "CODE_TOO_LARGE")
 }
+
+func TestAFeedSkipsNothingThatAnOldCopyLacks(t *testing.T) {
+	c := running(0)
+	feed, old := c.client("west").follow(&messages.Watch{}), c.at("west", 1).disk.copy()
+	c.client("east").put("1/k", "v")
+	c.run(moment)
+
+	c.cut("west")
+	c.at("west", 1).crash()
+	c.at("west", 1).disk = old
+	c.at("west", 1).start()
+	c.run(moment)
+	expect(t, feed.next().String(), "")
+	c.drop = nil
+	c.run(2 * time.Second)
+	expect(t, feed.next().String(), "v")
+}
