@@ -118,7 +118,7 @@ func (f *watchFlags) deliver(page client.Page, out *bufio.Writer) error {
 		return err
 	}
 	if err := atomicfile.Write(f.cursorPath, []byte(page.Cursor+"\n"), 0o600); err != nil {
-		return fmt.Errorf("cannot save the cursor: %w; choose another --cursor-file", err)
+		return fmt.Errorf("cannot save the cursor in --cursor-file: %w", err)
 	}
 	return nil
 }

@@ -323,7 +323,7 @@ func TestSimulationOfFiveDatacentersAndSixtyFourPartitions(t *testing.T) {
 
 // caughtAt is a seed that catches each rule's absence. The search begins there, and
 // goes on by itself if the simulation has changed since.
-var caughtAt = [...]uint64{93, 1, 1, 1, 12, 4023, 2605, 2604, 4, 374}
+var caughtAt = [...]uint64{93, 1, 1, 5, 13, 4024, 4753, 4712, 6, 443}
 
 // With -seeds it counts the runs that catch each rule's absence. Otherwise it stops at the first.
 func TestSimulationCatchesEachMissingRule(t *testing.T) {
@@ -338,6 +338,9 @@ func TestSimulationCatchesEachMissingRule(t *testing.T) {
 		}
 		sweep(first, seeds(20_000, 0), 1<<i, func(seed uint64, _ *simulation, err error) bool {
 			if runs++; err != nil {
+				if _, anyway := simulate(seed, 0, shape{}); anyway != nil {
+					t.Errorf("seed %d fails with every rule too: %v", seed, anyway)
+				}
 				if caught++; caught == 1 {
 					t.Logf("without rule %s, seed %d fails", name, seed)
 				}

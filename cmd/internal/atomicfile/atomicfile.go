@@ -28,7 +28,7 @@ func Create(path string, replace bool) (*Pending, error) {
 	}
 	switch info, err := os.Lstat(path); {
 	case err == nil && !info.Mode().IsRegular(): // Renaming over a device or a pipe would destroy it.
-		return nil, fmt.Errorf("%s is not a regular file", path)
+		return nil, fmt.Errorf("%s is not a regular file; name a file", path)
 	case err == nil && !replace:
 		return nil, existsError(path)
 	case err != nil && !errors.Is(err, fs.ErrNotExist):
@@ -36,7 +36,7 @@ func Create(path string, replace bool) (*Pending, error) {
 	}
 	file, err := os.CreateTemp(filepath.Dir(path), ".gentlerain-*.partial")
 	if failed, ok := errors.AsType[*fs.PathError](err); ok {
-		return nil, fmt.Errorf("cannot write in folder %s: %w", filepath.Dir(path), failed.Err)
+		return nil, fmt.Errorf("cannot write in folder %s: %w; choose another place", filepath.Dir(path), failed.Err)
 	} else if err != nil {
 		return nil, err
 	}
