@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gomodule/redigo/redis"
+
 	"github.com/gentlerain-db/gentlerain/cluster/clustertest"
 	"github.com/gentlerain-db/gentlerain/messages"
 )
@@ -116,22 +118,23 @@ func readTooOld(t *testing.T, c *clustertest.Cluster) {
 
 func TestRequestsAreCountedOnceAtEachPort(t *testing.T) {
 	c := clustertest.Start(t, clustertest.Options{Datacenters: []string{"east"}, Partitions: 1})
-	v, pool, session := visitorOf(t, c, "east-1"), redisPool(t, c.Config(), "east-1"), c.Client("east").NewSession()
-	pipeline := pool.Pipeline()
+	v, session := visitorOf(t, c, "east-1"), c.Client("east").NewSession()
+	pipeline, err := redis.Dial("tcp", c.Config().Nodes[0].Redis, redis.DialReadTimeout(patience))
+	must(t, err)
+	defer func() { must(t, pipeline.Close()) }()
 	for i := range 100 {
-		pipeline.Set(t.Context(), fmt.Sprint(i), "v", 0)
+		must(t, pipeline.Send("SET", i, "v"))
 	}
 	for i := range 70 {
-		pipeline.Get(t.Context(), fmt.Sprint(i))
+		must(t, pipeline.Send("GET", i))
 	}
-	pipeline.MGet(t.Context(), "1", "2")
-	_, err := pipeline.Exec(t.Context())
+	_, err = pipeline.Do("MGET", 1, 2)
 	must(t, err)
 	for i := range 3 {
 		put(t, session, "k", int64(i))
 	}
 	readTooOld(t, c)
-	if err := pool.Do(t.Context(), "GR.ASOF", "2021-01-01T00:00:00Z", "k").Err(); err == nil {
+	if _, err := pipeline.Do("GR.ASOF", "2021-01-01T00:00:00Z", "k"); err == nil {
 		t.Fatal("a read from long ago succeeded")
 	}
 	v.gets("GET /metrics", "",
