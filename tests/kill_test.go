@@ -18,14 +18,19 @@ import (
 func TestSixProcessesStayCausalThroughKills(t *testing.T) {
 	d := plan(t, &config.Cluster{Name: "kills", Partitions: 4, Retention: time.Second}, 2, "east", "west", "north").startAll()
 	w := startWorkload(t, 4, d.dial("east"), d.dial("west"), d.dial("north"))
-	w.advance(1000)
+	// The nodes are other processes, so the race detector gains nothing from a long run.
+	operations := int64(3000)
+	if testing.Short() {
+		operations = 300
+	}
+	w.advance(operations / 3)
 	for _, i := range rand.Perm(len(d.config.Nodes)) {
 		victim := d.config.Nodes[i].Name
 		d.kill(victim)
-		w.advance(500)
+		w.advance(operations / 6)
 		d.start(victim)
 		d.nodes[victim].awaitLog(t, "partition is serving")
-		w.advance(3000)
+		w.advance(operations)
 	}
 
 	// Then the whole cluster at once.
@@ -33,7 +38,7 @@ func TestSixProcessesStayCausalThroughKills(t *testing.T) {
 		d.kill(name)
 	}
 	d.startAll()
-	w.advance(3000)
+	w.advance(operations)
 	w.finish()
 	status, err := w.clients[0].Status(t.Context(), "east-1")
 	must(t, err)
