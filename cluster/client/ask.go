@@ -18,7 +18,6 @@ func (c *Client) Ask(ctx context.Context, node, extension string, message messag
 	if message == nil || !message.ProtoReflect().IsValid() {
 		return nil, failf(messages.Code_CODE_INVALID, "the message is nil; pass one of the types that extension %q accepts", extension)
 	}
-	message = proto.CloneOf(message)
 	id := message.ProtoReflect().Descriptor().Fields().ByName("id")
 	if id == nil {
 		return nil, failf(messages.Code_CODE_INVALID, "%s cannot be matched with its answer; give it the field uint64 id", proto.MessageName(message))

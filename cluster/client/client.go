@@ -59,7 +59,7 @@ func (c *Client) Topology() *messages.Welcome { return proto.CloneOf(c.routes.Lo
 // Status asks the named node, in any data centre, how it is.
 func (c *Client) Status(ctx context.Context, node string) (*messages.StatusReply, error) {
 	return call[*messages.StatusReply](ctx, c, request{
-		route: func(r *routes) (target, error) { return r.actorOn(node, messages.SupervisorName) },
+		route: toSupervisor(node),
 		build: func(id uint64) messages.Correlated { return &messages.Status{Id: id} },
 	})
 }

@@ -57,7 +57,7 @@ type changePage struct {
 }
 
 func (page *changePage) endAt(through place, more bool) {
-	if order := through.compare(page.through); order <= 0 {
+	if through.compare(page.through) <= 0 {
 		page.through, page.more = through, more
 	}
 }

@@ -106,7 +106,7 @@ func (p *Partition) Due() (writes int, due bool) {
 // Seal returns the next batch to make durable, or nil if there is none or the
 // last one is still in flight. Nothing in it changes until Committed.
 func (p *Partition) Seal() *storage.Batch {
-	if p.flight != nil || !p.open.due {
+	if _, due := p.Due(); !due {
 		return nil
 	}
 	c := p.open
